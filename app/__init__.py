@@ -1,0 +1,1 @@
+"""Fast, error-controlled sweeps of structures."""

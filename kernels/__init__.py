@@ -1,0 +1,1 @@
+"""Mechanics as pure JAX functions. The case axis of every array comes last."""

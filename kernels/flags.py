@@ -1,0 +1,46 @@
+"""Why a case has no result, and why a result needs care. Stores hold these numbers: append, never renumber."""
+
+from enum import IntEnum, IntFlag
+
+
+class Status(IntEnum):
+    PENDING = -1
+    SOLVED = 0
+    INVALID_GEOMETRY = 1
+    INVALID_SECTION = 2
+    INVALID_MATERIAL = 3
+    INVALID_SUPPORT = 4
+    INVALID_LOAD = 5
+    RIGID_BODY_MOTION = 6
+    NOT_CONVERGED = 7
+    ILL_CONDITIONED = 8
+
+
+class Caution(IntFlag):
+    THICK_WALL = 1
+    SPARSE_RIBS = 2
+    LARGE_DISPLACEMENT = 4
+    FOURIER_NOT_CONVERGED = 8
+    OVERLAPPING_RIBS = 16
+
+
+STATUS_ADVICE = {
+    Status.PENDING: "not run yet; run the same command again",
+    Status.SOLVED: "solved within the tolerance",
+    Status.INVALID_GEOMETRY: "the shape is impossible; narrow the sweep",
+    Status.INVALID_SECTION: "a thickness, rib or ring size is impossible; narrow the sweep",
+    Status.INVALID_MATERIAL: "a material constant is impossible; narrow the sweep",
+    Status.INVALID_SUPPORT: "a spring or a support's offset is impossible; narrow the sweep",
+    Status.INVALID_LOAD: "a load is not a finite number; check its formula over the sweep",
+    Status.RIGID_BODY_MOTION: "a load drives a free rigid-body motion; add a support",
+    Status.NOT_CONVERGED: "the finest mesh misses the tolerance; loosen solver.tolerance",
+    Status.ILL_CONDITIONED: "round-off exceeds the tolerance; merge very short segments or stiffen very soft supports",
+}
+
+CAUTION_ADVICE = {
+    Caution.THICK_WALL: "the wall is thicker than 1/20 of its radius, where thin-shell theory loses accuracy",
+    Caution.SPARSE_RIBS: "ribs are too far apart to smear, so bending between them is missed",
+    Caution.LARGE_DISPLACEMENT: "the deflection exceeds half the wall's thickness, where linear theory may not hold",
+    Caution.FOURIER_NOT_CONVERGED: "the series round the axis is cut short; raise analysis.static.max_harmonic",
+    Caution.OVERLAPPING_RIBS: "ribs are wider than their pitch somewhere, so their stiffness and mass count twice",
+}

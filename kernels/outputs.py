@@ -1,0 +1,18 @@
+"""How an output is declared. The store's attributes and the reference page come from these records."""
+
+from typing import NamedTuple
+
+
+class Output(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+    dtype: str = "float64"
+
+
+# Every kernel returns these.
+COMMON_OUTPUTS = {
+    "status": Output((), "1", "outcome of the case", "int8"),
+    "warnings": Output((), "1", "limits of the theory that the case exceeds, as bits", "int32"),
+    "error_estimate": Output((), "1", "estimated error as a fraction of each field's peak"),
+}
