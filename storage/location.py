@@ -1,0 +1,95 @@
+"""Where a store lives: a folder or an fsspec URL, seen as keys that hold bytes."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from pathlib import Path
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from cupola.storage.errors import StoreRefusedError
+
+PARTIAL = ".partial"
+
+
+class Location:
+    def __init__(self, target: str | os.PathLike[str]) -> None:
+        url = os.fspath(target)
+        if not url.strip():
+            raise StoreRefusedError("the store has no name", "Give a path such as results.zarr")
+        try:
+            self.fs, path = fsspec.url_to_fs(url) if "://" in url else (LocalFileSystem(), os.path.expanduser(url))
+        except (ImportError, ValueError) as error:
+            raise StoreRefusedError(
+                f"this URL cannot be opened ({error})", "Check its scheme, and install the fsspec package for it"
+            ) from None
+        self.is_local = isinstance(self.fs, LocalFileSystem)
+        # Resolved, so that two names for one folder share a lock and workers need no working directory.
+        self.path: str = Path(os.path.realpath(path)).as_posix() if self.is_local else path.rstrip("/")
+        self.url = self.path if self.is_local else url.rstrip("/")
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return self.fs.cat_file(f"{self.path}/{key}")
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def put(self, key: str, data: bytes) -> None:
+        """Writes all of `data` or none of it, and returns once it would survive a power cut."""
+        if not self.is_local:
+            self.fs.pipe_file(f"{self.path}/{key}", data)
+            return
+        final = Path(self.path, key)
+        draft = final.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(final)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        _flush_folder(final.parent)
+
+    def make_folder(self, key: str = "") -> None:
+        self.fs.makedirs(f"{self.path}/{key}".rstrip("/"), exist_ok=True)
+
+    def names(self, key: str = "") -> list[str]:
+        """What lies directly in a folder."""
+        folder = f"{self.path}/{key}".rstrip("/")
+        self.fs.invalidate_cache()
+        try:
+            entries = [entry.rstrip("/") for entry in self.fs.ls(folder, detail=False)]
+        except FileNotFoundError:
+            return []
+        return [entry.rpartition("/")[2] for entry in entries if entry != folder]
+
+    def remove(self, key: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self.fs.rm(f"{self.path}/{key}", recursive=True)
+
+    def is_file(self) -> bool:
+        return bool(self.fs.isfile(self.path))
+
+    def used_bytes(self) -> int:
+        return int(self.fs.du(self.path)) if self.fs.exists(self.path) else 0
+
+    def free_bytes(self) -> int | None:
+        """None where the file system does not say."""
+        if not self.is_local:
+            return None
+        path = Path(self.path)
+        return shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free
+
+
+def _flush_folder(folder: Path) -> None:
+    # Windows and some network file systems cannot flush a folder; a resumed run still notices a lost chunk.
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

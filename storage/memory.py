@@ -1,0 +1,40 @@
+"""The same layout as a store, held in memory."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cupola.storage.layout import FORMAT_VERSION, Layout, Results, fill_value
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class MemoryStore:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._arrays = {
+            name: np.full(layout.blocks.shape + layout.case_shape(name), fill_value(name, output.dtype), output.dtype)
+            for name, output in layout.outputs.items()
+        }
+
+    def write(self, block: int, results: Results) -> None:
+        for name, array in self._arrays.items():
+            target = array[(*self._layout.blocks.region(block), ...)]
+            target[...] = results[name].reshape(target.shape)
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        layout = self._layout
+        return xr.Dataset(
+            {
+                name: (layout.sweep_dims + output.dims, self._arrays[name], dict(output.attrs))
+                for name, output in layout.outputs.items()
+            },
+            {
+                name: (labels.dim, labels.read(slice(0, layout.sizes[labels.dim])), dict(labels.attrs))
+                for name, labels in layout.labels.items()
+            },
+            {"format_version": FORMAT_VERSION, **layout.attrs},
+        )
