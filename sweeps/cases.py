@@ -1,0 +1,185 @@
+"""The cases of a sweep: a product of axes, made one block at a time."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from cupola.sweeps import limits
+from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.sampling import SAMPLERS
+from cupola.sweeps.schema import GridRange, Samples, Sweep
+from cupola.sweeps.table import CaseTable
+
+CASE = "case"
+MAX_PROBES = 16
+_SCAN_ROWS = 65536
+
+# Settings of some parameters that go together: a central one, then the extremes.
+Factor = Sequence[Mapping[str, float]]
+
+
+class Axis(NamedTuple):
+    """One dimension of a sweep."""
+
+    dim: str
+    size: int
+    parameters: tuple[str, ...]
+    read: Callable[[slice], Float[np.ndarray, "case parameter"]]
+    factors: Sequence[Factor] = ()
+
+    def scan(self) -> Iterator[np.ndarray]:
+        for start in range(0, self.size, _SCAN_ROWS):
+            yield self.read(slice(start, min(start + _SCAN_ROWS, self.size)))
+
+
+@dataclass(frozen=True)
+class Cases:
+    defaults: Mapping[str, float]
+    axes: Sequence[Axis]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def values(self, region: Sequence[slice]) -> Float[np.ndarray, "parameter case"]:
+        """The cases in a box of the sweep, in C order."""
+        shape = [span.stop - span.start for span in region]
+        values = np.empty((len(self.defaults), *shape))
+        values.T[...] = list(self.defaults.values())
+        names = list(self.defaults)
+        for position, (axis, span) in enumerate(zip(self.axes, region, strict=True)):
+            along = [-1 if other == position else 1 for other in range(len(shape))]
+            for name, column in zip(axis.parameters, axis.read(span).T, strict=True):
+                values[names.index(name)] = column.reshape(along)
+        return values.reshape(len(names), math.prod(shape))
+
+    @cached_property
+    def probes(self) -> Float[np.ndarray, "parameter probe"]:
+        """A central case, then corners of the sweep: all of them, or a balanced few where there are too many."""
+        if self.size == 1:
+            return self.values([slice(0, 1)] * len(self.axes))
+        factors = [factor for axis in self.axes for factor in axis.factors]
+        extremes = [factor[1:] for factor in factors]
+        corners: list[Sequence[Mapping[str, float]]]
+        if math.prod(map(len, extremes)) < MAX_PROBES:
+            corners = list(itertools.product(*extremes))
+        else:
+            corners = [
+                [options[_pick(row, column, len(options))] for column, options in enumerate(extremes)]
+                for row in range(MAX_PROBES - 1)
+            ]
+        rows = []
+        for settings in ([factor[0] for factor in factors], *corners):
+            chosen = {name: value for setting in settings for name, value in setting.items()}
+            rows.append(tuple({**self.defaults, **chosen}.values()))
+        return np.array(list(dict.fromkeys(rows)), np.float64).T
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the sampled or tabulated values, which the study's text does not fix."""
+        digest = hashlib.sha256()
+        for axis in self.axes:
+            if axis.dim == CASE:
+                digest.update(" ".join(axis.parameters).encode())
+                for rows in axis.scan():
+                    digest.update(np.ascontiguousarray(rows, "<f8"))
+        return digest.hexdigest()
+
+
+def make_cases(sweep: Sweep, defaults: Mapping[str, float], folder: Path) -> Cases:
+    """`folder` is where the name of a table is looked up."""
+    axes = {f"sweep.grid.{name}": _grid_axis(name, values) for name, values in sweep.grid.items()}
+    if sweep.samples:
+        axes = {"sweep.samples.ranges": _sample_axis(sweep.samples), **axes}
+    if sweep.table:
+        axes = {"sweep.table": _table_axis(CaseTable(folder / sweep.table, defaults)), **axes}
+    swept: dict[str, str] = {}
+    for key, axis in axes.items():
+        for name in axis.parameters:
+            if name not in defaults:
+                fix = f"{suggest(name, defaults)}, or add it there" if defaults else "Add it there"
+                raise StudyError(key, f"'{name}' is not in [parameters]", fix)
+            if name in swept:
+                raise StudyError(key, f"'{name}' is also swept by {swept[name]}", "Sweep it in one place")
+            swept[name] = key
+    cases = Cases(defaults, list(axes.values()))
+    if len(axes) > limits.SWEEP_DIMENSIONS:
+        cause = f"{len(axes)} dimensions are over the limit of {limits.SWEEP_DIMENSIONS}"
+        raise StudyError("sweep.grid", cause, "Use [sweep.samples] for so many parameters")
+    if cases.size > limits.CASES:
+        cause = f"{cases.size:,} cases are over the limit of {limits.CASES:,}"
+        raise StudyError("sweep", cause, "Lower the counts, or use [sweep.samples] in place of a grid")
+    return cases
+
+
+def _pick(row: int, column: int, options: int) -> int:
+    """All low, all high, then rows of a Hadamard matrix, in which any two factors meet in every combination."""
+    if options != 2 or row < 2:
+        return row % options
+    return (row & (column % 15 + 1)).bit_count() % 2
+
+
+def _grid_axis(name: str, given: GridRange | list[float]) -> Axis:
+    if isinstance(given, GridRange):
+        size, read = given.count, _range_reader(given)
+        marks = [read(slice(size // 2, size // 2 + 1))[0, 0], *sorted((given.start, given.to))]
+    else:
+        size, read = len(given), np.array(given, np.float64)[:, None].__getitem__
+        ordered = sorted(given)
+        if repeated := [low for low, high in itertools.pairwise(ordered) if low == high]:
+            raise StudyError(f"sweep.grid.{name}", f"{repeated[0]:g} is listed twice", "List each value once")
+        marks = [ordered[size // 2], ordered[0], ordered[-1]]
+    return Axis(name, size, (name,), read, [[{name: mark} for mark in marks]])
+
+
+def _range_reader(given: GridRange) -> Callable[[slice], np.ndarray]:
+    """Gives the decimals a person would type, so that `.sel(t=0.15)` does not miss 0.15000000000000002."""
+    steps = max(given.count - 1, 1)
+    first, last = Fraction(repr(given.start)), Fraction(repr(given.to))
+    unit = math.lcm(first.denominator, last.denominator)
+    low, high = int(first * unit), int(last * unit)
+
+    def value(index: int) -> float:
+        if given.spacing == "linear" or index in (0, steps):
+            return (low * (steps - index) + high * index) / (unit * steps)
+        return float(f"{given.start ** (1 - index / steps) * given.to ** (index / steps):.14g}")
+
+    return lambda span: np.array([value(index) for index in range(span.start, span.stop)])[:, None]
+
+
+def _sample_axis(samples: Samples) -> Axis:
+    low, high = np.array(list(samples.ranges.values())).T
+    draw = SAMPLERS[samples.method](samples.count, len(low), samples.seed)
+    factors = [[{name: a + (b - a) / 2}, {name: a}, {name: b}] for name, (a, b) in samples.ranges.items()]
+    return Axis(CASE, samples.count, tuple(samples.ranges), lambda span: low + (high - low) * draw(span), factors)
+
+
+def _table_axis(table: CaseTable) -> Axis:
+    """Its probes are real rows, because a mix of its columns' extremes may be no design at all."""
+    axis = Axis(CASE, table.size, table.names, table.read)
+
+    def extreme_rows(rows: np.ndarray) -> np.ndarray:
+        return rows[np.stack([rows.argmin(axis=0), rows.argmax(axis=0)], axis=1).ravel()]
+
+    extremes = extreme_rows(np.concatenate([extreme_rows(rows) for rows in axis.scan()]))
+    low, high = extremes.min(axis=0) / 2, extremes.max(axis=0) / 2
+
+    def central_row(rows: np.ndarray) -> np.ndarray:
+        return rows[np.abs((rows / 2 - low) / np.where(high > low, high - low, 1) - 0.5).sum(axis=1).argmin()]
+
+    centre = central_row(np.stack([central_row(rows) for rows in axis.scan()]))
+    rows = [centre, *dict.fromkeys(map(tuple, extremes))]
+    return axis._replace(factors=[[dict(zip(table.names, row, strict=True)) for row in rows]])

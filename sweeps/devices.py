@@ -1,0 +1,71 @@
+"""Which devices do the work, and the shape of batch that suits them."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+
+from cupola.sweeps.errors import StudyError, suggest
+
+DEVICES = ("cpu", "gpu")
+
+# A CPU is fastest on a narrow tile that stays in its cache, and a call does several to spread the cost of Python.
+CPU_TILE_CASES = 64
+CPU_TILE_BYTES = 2**26
+CPU_TILES_PER_CALL = 8
+CPU_CALL_STORED_BYTES = 2**21
+CPU_COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+
+# Two calls are in flight, so that copying overlaps computing, and `bytes_per_case` is only rough.
+GPU_CALLS = 2
+GPU_MEMORY_SHARE = 0.25
+_GPU_BYTES_IF_UNTOLD = 2**32
+
+
+class Batch(NamedTuple):
+    """What one call gives each device: up to `tiles` runs of `width` cases."""
+
+    width: int
+    tiles: int
+
+
+def find_devices(device: str | None) -> list[Any]:
+    """All local devices of that type; by default the GPUs, if JAX sees any."""
+    if device not in (None, *DEVICES):
+        raise StudyError("--device", f"'{device}' is not a device", suggest(str(device), DEVICES))
+    if device != "cpu":
+        try:
+            return jax.local_devices(backend="gpu")
+        except RuntimeError:
+            if device == "gpu":
+                fix = "Install cupola with its cuda12 or cuda13 extra on a machine that has one, or use --device cpu"
+                raise StudyError("--device gpu", "JAX sees no GPU", fix) from None
+    return jax.local_devices(backend="cpu")
+
+
+def cores() -> int:
+    """Those this process may use, which a batch system may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def calls_in_flight(devices: Sequence[Any], threads: int) -> int:
+    return max(threads // len(devices), 1) if devices[0].platform == "cpu" else GPU_CALLS
+
+
+def choose_batch(devices: Sequence[Any], cases: int, working_bytes: int, stored_bytes: int) -> Batch:
+    """For blocks of `cases`, each needing that many bytes. On a CPU the width depends on the study alone."""
+    working_bytes = max(working_bytes, 1)
+    if devices[0].platform == "cpu":
+        width = min(CPU_TILE_CASES, _power_of_two(CPU_TILE_BYTES // working_bytes), _power_of_two(2 * cases - 1))
+        tiles = min(CPU_TILES_PER_CALL, CPU_CALL_STORED_BYTES // (width * stored_bytes), -(-cases // width))
+        return Batch(width, max(tiles, 1))
+    memory = min((device.memory_stats() or {}).get("bytes_limit", _GPU_BYTES_IF_UNTOLD) for device in devices)
+    room = max(int(GPU_MEMORY_SHARE * memory) // (working_bytes + 2 * stored_bytes), 1)
+    share = -(-cases // len(devices))
+    calls = -(-share // room)
+    return Batch(-(-share // calls), 1)
+
+
+def _power_of_two(at_most: int) -> int:
+    return 1 << (max(at_most, 1).bit_length() - 1)

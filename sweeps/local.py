@@ -1,0 +1,57 @@
+"""Runs blocks on this machine, several at a time so that writing overlaps computing."""
+
+import itertools
+import threading
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Protocol
+
+import numpy as np
+
+from cupola.storage.layout import Blocks, Results
+from cupola.storage.memory import MemoryStore
+from cupola.storage.store import Store
+from cupola.sweeps.devices import cores
+from cupola.sweeps.ladder import Advance, Ladder
+from cupola.sweeps.study import Study
+
+
+class Runner(Protocol):
+    """Where the cases of a study are solved."""
+
+    def solve(self, values: np.ndarray) -> Results: ...
+
+    def fill(self, store: Store | MemoryStore, todo: Iterable[int], advance: Advance) -> None:
+        """Solves those blocks and writes them."""
+
+
+class LocalRunner:
+    def __init__(self, study: Study, blocks: Blocks, device: str | None = None) -> None:
+        if device not in study.ladders:
+            study.ladders[device] = Ladder(study.model, len(study.cases.defaults), blocks.cases(0), device, cores())
+        self.ladder = study.ladders[device]
+        self._cases, self._blocks = study.cases, blocks
+
+    def solve(self, values: np.ndarray) -> Results:
+        return self.ladder.solve(values)
+
+    def fill(self, store: Store | MemoryStore, todo: Iterable[int], advance: Advance) -> None:
+        stop = threading.Event()
+
+        def finish(block: int) -> None:
+            store.write(block, self.ladder.solve(self._cases.values(self._blocks.region(block)), advance, stop))
+
+        # One block is being written, one solved, and one is ready for the threads that the last leaves idle.
+        window = max(3, self.ladder.calls // 2)
+        waiting = iter(todo)
+        running: set[Future[None]] = set()
+        with ThreadPoolExecutor(window, "cupola-block") as pool:
+            try:
+                while running := running | {
+                    pool.submit(finish, block) for block in itertools.islice(waiting, window - len(running))
+                }:
+                    done, running = wait(running, return_when=FIRST_COMPLETED)
+                    for future in done:
+                        future.result()
+            finally:
+                stop.set()

@@ -1,0 +1,29 @@
+"""A count of how the cases of a run ended."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cupola.kernels.flags import Caution, Status
+
+
+@dataclass
+class Outcome:
+    statuses: Counter[Status] = field(default_factory=Counter)
+    cautions: Counter[Caution] = field(default_factory=Counter)  # among the solved cases
+    kept: int = 0  # cases that an earlier run had finished
+    damaged: int = 0  # blocks that were solved again
+    seconds: float = 0.0
+
+    @property
+    def solved(self) -> int:
+        return self.statuses[Status.SOLVED]
+
+    def add(self, status: np.ndarray, warnings: np.ndarray) -> None:
+        for code, count in zip(*np.unique(status, return_counts=True), strict=True):
+            self.statuses[Status(int(code))] += int(count)
+        warnings = warnings[status == Status.SOLVED]
+        for caution in Caution:
+            if count := np.count_nonzero(warnings & caution.value):
+                self.cautions[caution] += int(count)

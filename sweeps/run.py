@@ -1,0 +1,185 @@
+"""A run from start to end: everything that can be refused, then the store, then the cases."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cupola.kernels.flags import STATUS_ADVICE, Status
+from cupola.storage.errors import StoreRefusedError
+from cupola.storage.layout import STATUS, Layout, Results
+from cupola.storage.location import Location
+from cupola.storage.lock import locked
+from cupola.storage.memory import MemoryStore
+from cupola.storage.store import Store
+from cupola.sweeps.devices import cores
+from cupola.sweeps.errors import RunError, StudyError
+from cupola.sweeps.ladder import Ladder
+from cupola.sweeps.limits import format_bytes
+from cupola.sweeps.local import LocalRunner, Runner
+from cupola.sweeps.outcome import Outcome
+from cupola.sweeps.plan import plan
+from cupola.sweeps.resume import check_resumable
+from cupola.sweeps.study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Progress(NamedTuple):
+    """What a run tells whoever watches it. Silent by default."""
+
+    begin: Callable[[int], None] = lambda kept: None
+    advance: Callable[[int], None] = lambda cases: None
+    say: Callable[[str], None] = lambda message: None
+
+
+class Resources(NamedTuple):
+    """What to run on: this process, or one of a dask client, a scheduler's address and a count of local workers."""
+
+    device: str | None = None
+    client: Any = None
+    scheduler: str | None = None
+    workers: int | None = None
+
+
+SILENT = Progress()
+HERE = Resources()
+
+
+def run_in_memory(study: Study, resources: Resources = HERE) -> "xr.Dataset":
+    import psutil
+
+    layout = checked_plan(study)
+    if layout.nbytes > (memory := psutil.virtual_memory().available):
+        cause = f"the results need {format_bytes(layout.nbytes)} but {format_bytes(memory)} of memory is free"
+        raise StudyError("store", cause, "Give a store to write them to")
+    store = MemoryStore(layout)
+    with _runner(study, layout, resources, SILENT) as runner:
+        if only := _try_out(study, layout, runner):
+            store.write(0, only)
+        else:
+            runner.fill(store, range(len(layout.blocks)), SILENT.advance)
+    return store.dataset()
+
+
+def run_to_store(
+    study: Study,
+    target: str | os.PathLike[str],
+    overwrite: bool = False,
+    resources: Resources = HERE,
+    progress: Progress = SILENT,
+) -> Outcome:
+    """Solves whatever the store at `target` lacks."""
+    start = time.perf_counter()
+    layout = checked_plan(study)
+    with _explained(target):
+        location = Location(target)
+        Store.find(location)  # so that not even a lock is put beside a stranger's folder
+        with locked(location) as token:
+            old = Store.find(location)
+            resumed = old if old and old.is_laid_out and not overwrite else None
+            pending, damaged = list(range(len(layout.blocks))), list[int]()
+            if resumed:
+                check_resumable(resumed, layout)
+                pending, damaged = resumed.survey(layout)
+            todo = sorted(pending + damaged)
+            missing = sum(map(layout.blocks.cases, todo))
+            _check_room(location, layout.nbytes * missing // study.cases.size, replacing=not resumed)
+            outcome = Outcome(kept=study.cases.size - missing, damaged=len(damaged))
+            progress.begin(outcome.kept)
+
+            with _runner(study, layout, resources if todo else HERE, progress, (location, token)) as runner:
+                only = None if resumed else _try_out(study, layout, runner, replacing=bool(old and old.is_laid_out))
+                store = resumed or Store.create(location, layout)
+                if resumed:
+                    resumed.mend(layout, damaged)
+                if only:
+                    store.write(0, only)
+                else:
+                    runner.fill(store, todo, progress.advance)
+
+            # Counted from the store, which also proves that every block reached it.
+            for block in range(len(layout.blocks)):
+                outcome.add(store.read(STATUS, block), store.read("warnings", block))
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+def solve_probes(study: Study) -> Outcome:
+    probes = study.cases.probes
+    results = Ladder(study.model, len(probes), probes.shape[1], "cpu", cores()).solve(probes)
+    if study.cases.size == 1:
+        _refuse_if_unheld(results)
+    outcome = Outcome()
+    outcome.add(results[STATUS], results["warnings"])
+    return outcome
+
+
+def checked_plan(study: Study) -> Layout:
+    """The layout, after every check that needs no solving."""
+    layout = plan(study)
+    if study.cases.size == 1 and study.refusal:
+        raise study.refusal
+    return layout
+
+
+def _refuse_if_unheld(results: Results) -> None:
+    """For a study of one case, which is then bad input rather than an impossible corner of a sweep."""
+    if results[STATUS][0] == Status.RIGID_BODY_MOTION:
+        cause, _, fix = STATUS_ADVICE[Status.RIGID_BODY_MOTION].partition("; ")
+        raise StudyError("model.supports", cause, fix.capitalize())
+
+
+def _try_out(study: Study, layout: Layout, runner: Runner, replacing: bool = False) -> Results | None:
+    """Stops a hopeless study while any old store is still whole. Returns the results if there is only one case."""
+    if not (study.cases.size == 1 or study.refusal or replacing):
+        return None
+    central = runner.solve(study.cases.probes[:, :1])
+    status = Status(central[STATUS][0])
+    if study.cases.size == 1:
+        _refuse_if_unheld(central)
+    if status != Status.SOLVED and (study.refusal or replacing):
+        regions = map(layout.blocks.region, range(len(layout.blocks)))
+        if not any(Status.SOLVED in runner.solve(study.cases.values(region))[STATUS] for region in regions):
+            raise study.refusal or RunError(f"no case was solved, so the old store is kept: {STATUS_ADVICE[status]}")
+    return central if study.cases.size == 1 else None
+
+
+def _check_room(location: Location, needed: int, replacing: bool) -> None:
+    free = location.free_bytes()
+    if free is None or needed <= free or (replacing and needed <= free + location.used_bytes()):
+        return
+    raise StoreRefusedError(
+        f"the results need up to {format_bytes(needed)} but the disk has {format_bytes(free)} free",
+        "Make room, store fewer output.variables or stations, or sweep fewer cases",
+    )
+
+
+@contextlib.contextmanager
+def _runner(
+    study: Study, layout: Layout, resources: Resources, progress: Progress, held: tuple[Location, str] | None = None
+) -> Iterator[Runner]:
+    if resources == Resources(resources.device):
+        yield LocalRunner(study, layout.blocks, resources.device)
+        return
+    from cupola.sweeps import cluster
+
+    with cluster.connect(resources.client, resources.scheduler, resources.workers) as client:
+        runner = cluster.ClusterRunner(study, layout.blocks, resources.device, client)
+        runner.check_workers(held, progress.say)
+        yield runner
+
+
+@contextlib.contextmanager
+def _explained(target: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except StoreRefusedError as refusal:
+        raise StudyError(os.fspath(target) or "store", refusal.cause, refusal.fix) from None
+    except OSError as error:
+        raise RunError(
+            f"{os.fspath(target)}: the store cannot be written: {error.strerror or error}. "
+            "Put that right and run the same command again; finished cases are kept"
+        ) from error

@@ -1,0 +1,140 @@
+"""A checked study, from a file or from Python."""
+
+import keyword
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from cupola.sweeps import limits
+from cupola.sweeps.cases import Cases, make_cases
+from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.files import open_text
+from cupola.sweeps.kinds import schema_for
+from cupola.sweeps.model import Model
+from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.validation import plain, validate
+
+if TYPE_CHECKING:
+    from cupola.sweeps.ladder import Ladder
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
+_RESERVED = {"r", "z", "s", "phi", "pi", "sqrt", "exp", "log", "sin", "cos", "tan", "abs", "min", "max"}
+
+
+class Study:
+    """A structure, the analyses wanted and the cases to solve.
+
+    Takes the tables of a study file as keywords, as in `Study(parameters={...}, model={...}, sweep={...})`, and raises
+    StudyError if they are not sound. Its attributes are internal.
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._check(tables, Path())
+
+    def _check(self, tables: Mapping[str, Any], folder: Path) -> None:
+        self.tables: dict[str, Any] = plain(tables)
+        _check_parameter_names(self.tables.get("parameters"))
+        self.schema: StudySchema = validate(schema_for(self.tables), self.tables)
+        self.cases: Cases = make_cases(self.schema.sweep, self.schema.parameters, folder)
+        self.ladders: dict[str | None, Ladder] = {}  # by device, so that a second run compiles nothing
+
+    @cached_property
+    def model(self) -> Model:
+        return self.schema.build(self.cases.probes)
+
+    @cached_property
+    def text(self) -> str:
+        return tomli_w.dumps(self.tables)
+
+    @cached_property
+    def refusals(self) -> list[StudyError | None]:
+        """For each probe, why it is impossible."""
+        return [self.model.refusal(values) for values in self.cases.probes.T]
+
+    @property
+    def refusal(self) -> StudyError | None:
+        """Why the central case is impossible, if every probe is."""
+        return self.refusals[0] if all(self.refusals) else None
+
+    @property
+    def notes(self) -> list[str]:
+        formulas = _strings([table for name, table in self.tables.items() if name not in ("title", "sweep")])
+        used = {word for formula in formulas for word in re.findall(r"\w+", formula)}
+        idle = [name for axis in self.cases.axes for name in axis.parameters if name not in used]
+        return [*self.model.notes, *(f"'{name}' is swept, but nothing in the model uses it" for name in idle)]
+
+    def __repr__(self) -> str:
+        return f"<Study {self.schema.title!r}, cases: {self.cases.size:,}>"
+
+
+def load(path: str | os.PathLike[str]) -> Study:
+    """Reads and checks a study file. Raises StudyError, which names the key, the cause and the fix."""
+    return read_study(Path(path), ())
+
+
+def read_study(path: Path, settings: Sequence[str]) -> Study:
+    """`settings` are the command line's NAME=VALUE."""
+    tables = _read_toml(path)
+    changed = dict(_setting(setting, tables.get("parameters")) for setting in settings)
+    if changed:
+        tables["parameters"].update(changed)
+    study = Study.__new__(Study)
+    study._check(tables, path.parent)
+    for axis in study.cases.axes:
+        if swept := [name for name in axis.parameters if name in changed]:
+            cause = "this parameter is swept, so the value would be ignored"
+            raise StudyError(f"--set {swept[0]}", cause, "Take it out of [sweep] first")
+    return study
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    with open_text(path, limits.STUDY_FILE_BYTES) as file:
+        text = file.read()
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise StudyError(str(path), "the brackets nest too deep", "Remove the extra ones") from None
+    except ValueError as error:
+        fix = "Correct that line: text and formulas go in straight quotes, and numbers look like 0.18 or 2.1e11"
+        raise StudyError(str(path), f"this is not valid TOML: {error}", fix) from None
+
+
+def _setting(setting: str, parameters: Any) -> tuple[str, float]:
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise StudyError(f"--set {setting}", "there is no value", "Write --set NAME=VALUE")
+    known = parameters if isinstance(parameters, dict) else {}
+    if name not in known:
+        raise StudyError(f"--set {name}", "this is not in [parameters]", suggest(name, known))
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise StudyError(f"--set {name}", f"'{text}' is not a number", "Write a plain number such as 0.18 or 2.1e11")
+    return name, value
+
+
+def _check_parameter_names(parameters: Any) -> None:
+    for name in parameters if isinstance(parameters, dict) else ():
+        if not _NAME.fullmatch(name):
+            fix = "Use at most 64 ASCII letters, digits and underscores, starting with a letter"
+            raise StudyError(f"parameters.{name}", "a formula could not use this name", fix)
+        if name in _RESERVED or keyword.iskeyword(name):
+            cause = "this name has its own meaning in formulas"
+            raise StudyError(f"parameters.{name}", cause, f"Rename it, say to {name}_0")
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)

@@ -1,0 +1,88 @@
+"""What a dask worker runs. It is sent the study's text and a block's number, and compiles once for each study."""
+
+import hashlib
+import threading
+import tomllib
+from collections import OrderedDict
+from importlib import metadata
+from typing import NamedTuple
+
+import distributed
+import numpy as np
+
+from cupola.storage.errors import DamagedStoreError
+from cupola.storage.layout import Results
+from cupola.storage.location import Location
+from cupola.storage.lock import read_token
+from cupola.storage.store import Store
+from cupola.sweeps.cases import Axis, Cases
+from cupola.sweeps.devices import find_devices
+from cupola.sweeps.errors import RunError, StudyError
+from cupola.sweeps.ladder import Ladder
+from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.validation import validate
+
+_KEPT_STUDIES = 4
+_ladders: OrderedDict[bytes, Ladder] = OrderedDict()
+_building = threading.Lock()
+
+
+class Job(NamedTuple):
+    version: str
+    schema: type[StudySchema]
+    text: str
+    probes: list[list[float]]
+    defaults: dict[str, float]
+    axes: list[tuple[str, int, tuple[str, ...]]]
+    block_cases: int
+    device: str | None
+
+
+def objection(device: str | None, url: str | None, token: str | None) -> str | None:
+    """Why this worker cannot take part."""
+    try:
+        find_devices(device)
+    except StudyError as error:
+        return f"cannot use {error.key}: {error.cause}"
+    try:
+        if url is None or read_token(Location(url)) == token:
+            return None
+    except Exception as error:  # each fsspec back end has its own errors
+        return f"cannot open the store {url}: {error}"
+    return f"does not see the store {url}"
+
+
+def solve(job: Job, values: np.ndarray) -> Results:
+    return _ladder(job).solve(values)
+
+
+def fill(job: Job, url: str, identity: str, block: int) -> None:
+    """Solves a block and writes it. The cases are read from the store, so they are the ones its labels name."""
+    store = Store.find(Location(url))
+    if store is None or store.identity != identity:
+        raise DamagedStoreError(f"the worker {distributed.get_worker().address} does not see this run's store")
+
+    def stored(dim: str, size: int, names: tuple[str, ...]) -> Axis:
+        return Axis(dim, size, names, lambda span: np.stack([store.read_labels(name, span) for name in names], axis=1))
+
+    cases = Cases(job.defaults, [stored(*axis) for axis in job.axes])
+    results = solve(job, cases.values(store.blocks.region(block)))
+    distributed.secede()  # lets the next block start while this one is written
+    store.write(block, results)
+
+
+def _ladder(job: Job) -> Ladder:
+    key = hashlib.sha256(repr(job).encode()).digest()
+    with _building:
+        if key not in _ladders:
+            # A worker that joined after the start has not been checked.
+            if (version := metadata.version("cupola")) != job.version:
+                raise RunError(f"a worker has cupola {version}, not {job.version}. Install the same version everywhere")
+            probes = np.array(job.probes, np.float64).T
+            model = validate(job.schema, tomllib.loads(job.text)).build(probes)
+            threads = distributed.get_worker().state.nthreads
+            _ladders[key] = Ladder(model, len(job.defaults), job.block_cases, job.device, threads)
+            if len(_ladders) > _KEPT_STUDIES:
+                _ladders.popitem(last=False)
+        _ladders.move_to_end(key)
+        return _ladders[key]
