@@ -1,1 +1,36 @@
-"""Fast, error-controlled sweeps of structures."""
+"""Fast, error-controlled sweeps of structures.
+
+The names in `__all__` are the whole public interface; every submodule is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cupola.api import run
+    from cupola.design.function import function
+    from cupola.sweeps.errors import StudyError
+    from cupola.sweeps.study import Study, load
+
+__all__ = ["Study", "StudyError", "function", "load", "run"]
+
+# Imported on first use, so that `cupola --help` does not wait for JAX.
+_HOMES = {
+    "Study": "cupola.sweeps.study",
+    "StudyError": "cupola.sweeps.errors",
+    "function": "cupola.design.function",
+    "load": "cupola.sweeps.study",
+    "run": "cupola.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("cupola")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cupola' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

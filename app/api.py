@@ -1,0 +1,44 @@
+"""`cupola.run`."""
+
+import os
+from typing import TYPE_CHECKING, Literal
+
+import xarray as xr
+
+from cupola.storage.location import Location
+from cupola.sweeps.run import Resources, run_in_memory, run_to_store
+from cupola.sweeps.study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    study: Study,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    client: "Client | None" = None,
+    device: Literal["cpu", "gpu"] | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Solves every case of a study. A case that cannot be solved has NaNs and a `status` above 0.
+
+    Args:
+        study: From `cupola.load` or `cupola.Study`.
+        store: A path or fsspec URL to write to; the dataset then reads from it lazily. An unfinished store of the
+            same study is resumed. Without one, the results are held in memory.
+        client: A dask client whose workers do the work. Without one, this process does it on every core.
+        device: By default a GPU, if JAX sees one.
+        overwrite: Replace the store that is there. A folder that is not a store is never replaced.
+
+    Raises:
+        StudyError: The input is bad, or the store may not be used. No store has been changed.
+        RuntimeError: The run could not finish. The same call resumes it.
+    """
+    if not isinstance(study, Study):
+        raise TypeError(f"run takes a Study, not a {type(study).__name__}; read a file with cupola.load(path)")
+    resources = Resources(device, client)
+    if store is None:
+        return run_in_memory(study, resources)
+    run_to_store(study, store, overwrite, resources)
+    return xr.open_zarr(Location(store).url)

@@ -1,0 +1,149 @@
+"""The command line. Heavy imports wait until a command runs."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from enum import StrEnum
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cupola.sweeps import limits
+from cupola.sweeps.errors import RunError, StudyError, suggest
+
+app = typer.Typer(
+    help="Fast, error-controlled sweeps of structures.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Device(StrEnum):
+    cpu = "cpu"
+    gpu = "gpu"
+
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", show_default=False)]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter; may be repeated.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import cupola
+
+        typer.echo(f"cupola {cupola.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    # Read when JAX starts. Otherwise a process that only steers workers would take most of their GPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+@app.command()
+def run(
+    study_file: StudyFile,
+    output: Annotated[str, typer.Option("-o", "--output", metavar="OUT.zarr", help="A folder or an fsspec URL.")],
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=limits.WORKERS, help="Start N local dask workers.")
+    ] = None,
+    device: Annotated[Device | None, typer.Option(help="By default a GPU, if JAX sees one.")] = None,
+    settings: Settings = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing store.")] = False,
+) -> None:
+    """Solve every case of a study into a store, or resume it."""
+    with _plain_errors("Interrupted. Run the same command again, without --overwrite, to resume."):
+        if scheduler is not None and workers:
+            raise StudyError("--workers", "this starts a cluster, but --scheduler names one", "Give one of them")
+        from cupola import summary
+        from cupola.progress import progress_bar
+        from cupola.sweeps.run import Resources, run_to_store
+        from cupola.sweeps.study import read_study
+
+        study = read_study(study_file, settings or ())
+        resources = Resources(device and device.value, scheduler=scheduler, workers=workers)
+        with progress_bar(study.cases.size) as progress:
+            outcome = run_to_store(study, output, overwrite, resources, progress)
+        typer.echo(summary.of_run(study, outcome, output))
+        if not outcome.solved:
+            raise RunError("no case was solved, for the reasons above")
+
+
+@app.command()
+def check(study_file: StudyFile, settings: Settings = None) -> None:
+    """Validate a study; print its cases, store size and warnings."""
+    with _plain_errors("Interrupted."):
+        from cupola import summary
+        from cupola.sweeps.run import checked_plan, solve_probes
+        from cupola.sweeps.study import read_study
+
+        study = read_study(study_file, settings or ())
+        layout = checked_plan(study)
+        typer.echo(summary.of_plan(study, layout))
+        outcome = solve_probes(study)
+        typer.echo(summary.of_probes(study, outcome))
+        if not outcome.solved:
+            raise study.refusal or RunError("no trial case was solved, for the reasons above")
+
+
+@app.command()
+def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", show_default=False)] = None) -> None:
+    """List the shipped studies, or copy one here."""
+    import tomllib
+
+    shipped = {
+        file.name.removesuffix(".toml"): file.read_bytes()
+        for file in sorted(resources.files("cupola.configs").iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+    if name is None:
+        for stem, text in shipped.items():
+            typer.echo(f"{stem:<16} {tomllib.loads(text.decode()).get('title', '')}")
+        return
+    with _plain_errors("Interrupted."):
+        name = name.removesuffix(".toml")
+        if name not in shipped:
+            raise StudyError("example", f"there is none called '{name}'", suggest(name, shipped))
+        copy = Path(f"{name}.toml")
+        try:
+            if not (copy.is_file() and copy.read_bytes() == shipped[name]):
+                with copy.open("xb") as file:
+                    file.write(shipped[name])
+        except FileExistsError:
+            raise StudyError(str(copy), "this file exists and differs from the example", "Rename it first") from None
+        except OSError as error:
+            raise RunError(f"{copy}: {error.strerror}. Change to a folder that you can write to") from None
+        typer.echo(f"Wrote {copy}. Run it with: cupola run {copy} -o {name}.zarr")
+
+
+@contextlib.contextmanager
+def _plain_errors(if_interrupted: str) -> Iterator[None]:
+    """One message and an exit status: 2 for bad input, 1 for the rest."""
+    try:
+        yield
+    except StudyError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from None
+    except RunError as error:
+        typer.echo(f"Error: {error}.", err=True)
+        raise typer.Exit(1) from None
+    except MemoryError:
+        typer.echo("Error: out of memory. Free some, or store fewer outputs.", err=True)
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        typer.echo(if_interrupted, err=True)
+        raise typer.Exit(1) from None
+
+
+def main() -> None:
+    app(prog_name="cupola")

@@ -1,0 +1,64 @@
+"""What the commands print when they are done."""
+
+from collections import Counter
+from pathlib import Path
+
+from cupola.kernels.flags import CAUTION_ADVICE, STATUS_ADVICE, Status
+from cupola.storage.layout import Layout
+from cupola.storage.location import Location
+from cupola.sweeps.limits import format_bytes
+from cupola.sweeps.outcome import Outcome
+from cupola.sweeps.study import Study
+
+
+def of_run(study: Study, outcome: Outcome, target: str) -> str:
+    lines = []
+    if outcome.kept == study.cases.size:
+        lines.append("The store was already complete.")
+    elif outcome.kept:
+        lines.append(f"Resumed, keeping {_count(outcome.kept, 'case')}.")
+    if outcome.damaged:
+        lines.append(f"Found {_count(outcome.damaged, 'damaged block')} and solved the cases again.")
+    lines.append(
+        f"{outcome.solved:,} of {_count(study.cases.size, 'case')} solved, in {target} ({outcome.seconds:.1f} s)."
+    )
+    return "\n".join([*lines, *_findings(study, outcome)])
+
+
+def of_plan(study: Study, layout: Layout) -> str:
+    dims = " x ".join(f"{axis.dim} ({axis.size:,})" for axis in study.cases.axes)
+    free = Location(Path()).free_bytes() or 0
+    room = f", but this disk has only {format_bytes(free)} free" if layout.nbytes > free else ""
+    lines = [
+        study.schema.title,
+        f"{_count(study.cases.size, 'case')}{dims and f': {dims}'}",
+        f"Store: {format_bytes(layout.nbytes)} before compression{room}",
+        f"Outputs: {' '.join(layout.outputs)}",
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def of_probes(study: Study, outcome: Outcome) -> str:
+    trials = _count(len(study.refusals), "trial case")
+    where = " from the centre and corners of the sweep" if study.cases.size > 1 else ""
+    lines = [f"{outcome.solved} of {trials}{where} solved."]
+    refusals = [refusal for refusal in study.refusals if refusal]
+    for key, count in Counter(refusal.key for refusal in refusals).items():
+        lines.append(f"  {count} refused, such as {next(refusal for refusal in refusals if refusal.key == key)}")
+    return "\n".join([*lines, *_findings(study, outcome)])
+
+
+def _findings(study: Study, outcome: Outcome) -> list[str]:
+    failures = sorted((status, count) for status, count in outcome.statuses.items() if status != Status.SOLVED)
+    return [
+        *(f"  {count:,} {status.name.lower()}: {STATUS_ADVICE[status]}" for status, count in failures),
+        *(
+            f"  Warning in {_count(count, 'case')}, {str(caution.name).lower()}: {CAUTION_ADVICE[caution]}"
+            for caution, count in sorted(outcome.cautions.items())
+        ),
+        *(f"  Note: {note}" for note in study.notes),
+    ]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,128 @@
+"""A model kind that compiles in an instant, for testing everything around the mechanics.
+
+Run as a script, it is the `cupola` command with this kind added.
+"""
+
+from typing import Annotated, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from pydantic import Field, field_validator
+
+from cupola.kernels.flags import Caution, Status
+from cupola.kernels.outputs import COMMON_OUTPUTS, Output
+from cupola.sweeps.errors import StudyError
+from cupola.sweeps.kinds import KINDS
+from cupola.sweeps.model import Coordinate
+from cupola.sweeps.schema import StudySchema, Table
+
+STATIONS = np.array([0.0, 0.5, 1.0])
+
+
+class Push(Table):
+    type: Literal["push"]
+    force: float
+
+
+class Twist(Table):
+    type: Literal["twist"]
+    torque: float
+
+
+class Rib(Table):
+    height: float
+
+
+class Part(Table):
+    thickness: float
+    rib: Rib | None = None
+
+    @field_validator("thickness")
+    @classmethod
+    def _positive(cls, value):
+        if value <= 0:
+            raise ValueError("a thickness of 0.0 or less is impossible. Make it positive")
+        return value
+
+
+class ToyTable(Table):
+    kind: Literal["toy"]
+    x: str | float = 1.0  # a parameter's name, or a number
+    y: str | float = 2.0
+    held: bool = True
+    effort: int = 0  # idle steps, to make a run last
+    parts: list[Part] = Field(default_factory=list)
+    loads: list[Annotated[Push | Twist, Field(discriminator="type")]] = Field(default_factory=list)
+
+
+class ToyStudy(StudySchema):
+    model: ToyTable
+
+    def build(self, probes):
+        return ToyModel(self)
+
+
+class ToyModel:
+    """w = sqrt(x) + y * station, doubled on the right. x < 0 is impossible; x > 10 needs rung 1 and x > 100 rung 3."""
+
+    def __init__(self, schema):
+        self.table, self.names = schema.model, list(schema.parameters)
+        self.notes = ["this is a toy"]
+        self.outputs = {
+            **COMMON_OUTPUTS,
+            "w": Output(("side", "station"), "m", "deflection"),
+            "wave": Output((), "m", "complex amplitude", "complex128"),
+            "level": Output((), "1", "rung that solved the case", "int32"),
+        }
+        self.coordinates = {
+            "side": Coordinate(["left", "right"], "1", "side"),
+            "station": Coordinate(STATIONS.tolist(), "1", "fraction of the length"),
+        }
+
+    def pick(self, given, values):
+        return values[self.names.index(given)] if isinstance(given, str) else np.full(values.shape[1:], given)
+
+    def kernel(self, level):
+        def solve(values):
+            x, y = (jnp.asarray(self.pick(given, values)) for given in (self.table.x, self.table.y))
+            status = jnp.where(x < 0, Status.INVALID_SECTION, 0 if self.table.held else Status.RIGID_BODY_MOTION)
+            needed = jnp.where(x > 100, 3, jnp.where(x > 10, 1, 0))
+            w = (jnp.sqrt(x) + y * STATIONS[:, None]) * np.array([1.0, 2.0])[:, None, None]
+            idle = jax.lax.fori_loop(0, self.table.effort, lambda _, v: jnp.sin(v + y), x)
+            blank = jnp.where(status == 0, 1.0, jnp.nan)
+            return {
+                "status": status,
+                "warnings": jnp.where(y > 5, Caution.THICK_WALL.value, 0),
+                "error_estimate": 1e-9 * jnp.abs(idle) * blank,
+                "w": w * blank,
+                "wave": (x + 1j * y) * blank,
+                "level": jnp.full(x.shape, level),
+                "next_level": jnp.where(needed > level, needed, 0),
+            }
+
+        return solve
+
+    def bytes_per_case(self, level):
+        return 1000 + 2000 * self.table.effort
+
+    def refusal(self, values):
+        if self.pick(self.table.x, values) < 0:
+            return StudyError("model.x", "it is negative", "Make it positive")
+        return None
+
+
+def tables(sweep=None, **model):
+    return {
+        "parameters": {"a": 4.0, "b": 3.0, "c": 0.0},
+        "model": {"kind": "toy", "x": "a", "y": "b", **model},
+        **({"sweep": sweep} if sweep else {}),
+    }
+
+
+KINDS["toy"] = "toy:ToyStudy"
+
+if __name__ == "__main__":
+    from cupola.cli import main
+
+    main()
