@@ -1,0 +1,59 @@
+"""The outputs of a shell."""
+
+from cupola.kernels.outputs import Output
+
+_ALONG = ("segment", "station")
+_FIELD = ("load_case", "angle", *_ALONG)
+_AT_SUPPORT = ("load_case", "angle", "joint")
+
+FIELDS = {
+    "u": Output(_FIELD, "m", "displacement along the drawing of the meridian"),
+    "v": Output(_FIELD, "m", "displacement towards increasing angle"),
+    "w": Output(_FIELD, "m", "outward displacement"),
+    "rotation": Output(_FIELD, "rad", "rotation of the meridian, counter-clockwise with r right and z up"),
+    "N_s": Output(_FIELD, "N/m", "meridional force, tension positive"),
+    "N_phi": Output(_FIELD, "N/m", "hoop force, tension positive"),
+    "N_sphi": Output(_FIELD, "N/m", "membrane shear force"),
+    "M_s": Output(_FIELD, "N m/m", "meridional moment, stretching the outer face"),
+    "M_phi": Output(_FIELD, "N m/m", "hoop moment, stretching the outer face"),
+    "M_sphi": Output(_FIELD, "N m/m", "twisting moment, shearing the outer face positively"),
+    "Q_s": Output(_FIELD, "N/m", "transverse shear force, outward on the face that looks along the drawing"),
+}
+
+STRESSES = {
+    "sigma_s_outer": Output(_FIELD, "Pa", "meridional stress on the outer face"),
+    "sigma_s_inner": Output(_FIELD, "Pa", "meridional stress on the inner face"),
+    "sigma_phi_outer": Output(_FIELD, "Pa", "hoop stress on the outer face"),
+    "sigma_phi_inner": Output(_FIELD, "Pa", "hoop stress on the inner face"),
+    "tau_outer": Output(_FIELD, "Pa", "shear stress on the outer face"),
+    "tau_inner": Output(_FIELD, "Pa", "shear stress on the inner face"),
+    "sigma_meridional_rib": Output(_FIELD, "Pa", "stress at the tip of the meridional ribs"),
+    "sigma_ring_rib": Output(_FIELD, "Pa", "stress at the tip of the ring ribs"),
+}
+
+REACTIONS = {
+    "reaction_radial": Output(_AT_SUPPORT, "N/m", "radial force of the support on the shell"),
+    "reaction_axial": Output(_AT_SUPPORT, "N/m", "axial force of the support on the shell"),
+    "reaction_circumferential": Output(_AT_SUPPORT, "N/m", "circumferential force of the support on the shell"),
+    "reaction_moment": Output(_AT_SUPPORT, "N m/m", "moment of the support on the shell, about the point held"),
+    "total_reaction_force": Output(("load_case", "axis"), "N", "sum of all reactions"),
+    "total_reaction_moment": Output(("load_case", "axis"), "N m", "moment of all reactions about r = z = 0"),
+}
+
+STATIC = {
+    **FIELDS,
+    **STRESSES,
+    **REACTIONS,
+    "ring_force": Output(("load_case", "angle", "ring"), "N", "hoop force in the ring, tension positive"),
+    "w_max": Output((), "m", "largest magnitude of w anywhere, in any load case"),
+    "stress_max": Output((), "Pa", "largest von Mises stress in any face, rib tip or ring corner, in any load case"),
+    "fourier_tail": Output((), "1", "share of a field's peak in the last quarter of a series that is cut short"),
+}
+
+GEOMETRY = {
+    "mass": Output((), "kg", "mass of wall, ribs and rings"),
+    "r": Output(_ALONG, "m", "distance of the station from the axis"),
+    "z": Output(_ALONG, "m", "height of the station"),
+    "s": Output(_ALONG, "m", "distance of the station along its segment"),
+    "edge_zone": Output(_ALONG, "m", "length in which an edge disturbance here falls to 5 %, at most the meridian's"),
+}

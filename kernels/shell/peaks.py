@@ -1,0 +1,153 @@
+"""The true maximum of a field over the surface: between the sampled points, and between angles.
+
+A field is the length of a vector whose components are Fourier series round the axis and polynomials along each
+panel. A grid ranks the panels; Newton's method then climbs from the best few.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.polynomial import polynomial
+
+PEAK_POINTS = np.linspace(0, 1, 7)
+_CANDIDATES = 4
+_NEWTON_STEPS = 4
+_GRID_VALUES_AT_ONCE = 2**21
+
+
+class Waves(NamedTuple):
+    """The terms of a Fourier series: every family of every harmonic."""
+
+    harmonics: tuple[int, ...]
+    families: int
+
+    def at(self, angle: Array | np.ndarray, as_sine: bool | np.ndarray = False) -> Array:
+        """(term, *angle): cos and sin of n angle for the two families, or sin and -cos for fields like v."""
+        n = self.numbers(angle.ndim)
+        quarter_turns = np.tile(np.arange(self.families), len(self.harmonics)).reshape(n.shape) + as_sine
+        cosine, sine = jnp.cos(n * angle), jnp.sin(n * angle)
+        return jnp.where(quarter_turns == 0, cosine, jnp.where(quarter_turns == 1, sine, -cosine))
+
+    def numbers(self, trailing: int) -> np.ndarray:
+        return np.repeat(np.array(self.harmonics, float), self.families).reshape(-1, *(1,) * trailing)
+
+    def search_angles(self) -> tuple[np.ndarray, bool]:
+        """The angles to try, and whether a maximum can lie between them."""
+        highest = max(self.harmonics)
+        if highest == 0:
+            return np.zeros(1), False
+        if len(self.harmonics) * self.families == 1:
+            return np.array([0, np.pi / (2 * highest)]), False
+        per_half_turn = max(min(12 * highest, 96), 4 * highest)
+        return np.linspace(0, np.pi * self.families, per_half_turn * self.families + 1), True
+
+
+def peak(
+    field: Float[Array, "patch component term x case"], is_sine: list[bool], waves: Waves
+) -> Float[Array, " case"]:
+    """A patch is one panel in one load case at one depth in the wall, sampled at PEAK_POINTS."""
+    angles, between = waves.search_angles()
+    with jax.ensure_compile_time_eval():
+        on_grid = np.stack([waves.at(angles, sine) for sine in is_sine])
+
+    def best_on_grid(patch: Array) -> tuple[Array, Array]:
+        if between:
+            components = jnp.einsum("ctxk,cta->cxak", patch, on_grid)
+        else:
+            components = sum(patch[:, t, :, None] * on_grid[:, None, t, :, None] for t in range(patch.shape[1]))
+        square = sum(component**2 for component in components)
+        hoped = square + _gain(square, 0) + (_gain(square, 1) if between else 0)
+        hoped = hoped.reshape(-1, hoped.shape[-1])
+        return jnp.max(hoped, axis=0), jnp.argmax(hoped, axis=0)
+
+    frozen = jax.lax.stop_gradient(field)
+    at_once = max(1, _GRID_VALUES_AT_ONCE // (len(PEAK_POINTS) * len(angles) * field.shape[-1]))
+    if at_once >= len(field):
+        hoped, places = jax.vmap(best_on_grid)(frozen)
+    else:
+        hoped, places = jax.lax.map(best_on_grid, frozen)
+    best = _best_few(hoped)
+    place = jnp.take_along_axis(places, best, axis=0)
+    chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0)
+    x, angle = jnp.asarray(PEAK_POINTS)[place // len(angles)], jnp.asarray(angles)[place % len(angles)]
+    square = jnp.max(_climb(jnp.moveaxis(chosen, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0), axis=0)
+    return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
+
+
+def _best_few(scores: Float[Array, "patch case"]) -> Array:
+    def take_best(left: Array, _: None) -> tuple[Array, Array]:
+        best = jnp.argmax(left, axis=0)
+        return jnp.where(np.arange(len(left))[:, None] == best, -1.0, left), best
+
+    return jax.lax.scan(take_best, scores, length=_CANDIDATES)[1]
+
+
+def _gain(values: Array, axis: int) -> Array:
+    """How much higher a parabola through each value and its neighbours gets, within half a spacing."""
+    f = jnp.moveaxis(values, axis, 0)
+    count = len(f)
+    index = np.arange(count).reshape(-1, *(1,) * (f.ndim - 1))
+    centre = index.clip(1, count - 2)
+    left, middle, right = (f[centre.ravel() + k] for k in (-1, 0, 1))
+    bend = left - 2 * middle + right
+    slope = (right - left) / 2 + bend * (index - centre)
+    step = jnp.clip(slope / jnp.where(bend < 0, -bend, jnp.inf), -0.5 * (index > 0), 0.5 * (index < count - 1))
+    return jnp.moveaxis(step * (slope + bend * step / 2), 0, axis)
+
+
+def _climb(
+    field: Float[Array, "component term x few case"],
+    is_sine: list[bool],
+    waves: Waves,
+    x: Array,
+    angle: Array,
+    spacing: float,
+) -> Array:
+    """The squared field at the maximum near (x, angle). The place needs no derivative: the slope there is zero."""
+    basis = np.linalg.inv(polynomial.polyvander(PEAK_POINTS - 0.5, len(PEAK_POINTS) - 1))
+    derivatives = np.stack([np.pad(polynomial.polyder(basis, k), ((0, k), (0, 0))) for k in range(3)], axis=1)
+    sine = np.array(is_sine)[:, None, None, None]
+
+    def along(field: Array, x: Array) -> Array:
+        """(derivative, component, term, few, case)."""
+        weights = jnp.zeros(())
+        for coefficients in derivatives[::-1]:
+            weights = weights * (x - 0.5) + coefficients[:, :, None, None]
+        return sum(weights[:, None, None, k] * field[:, :, k] for k in range(len(PEAK_POINTS)))
+
+    def around(angle: Array) -> tuple[Array, Array]:
+        """The waves and their derivatives, (component, term, few, case)."""
+        plain, turned = waves.at(angle), waves.at(angle, True)
+        return jnp.where(sine, turned, plain), waves.numbers(2) * jnp.where(sine, plain, -turned)
+
+    def newton(place: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        x, angle = place
+        terms, (wave, wave_slope) = along(jax.lax.stop_gradient(field), x), around(angle) if spacing else at_start
+        v, v_x, v_xx = jnp.sum(terms * wave, axis=2)
+        slope_x = sum(v * v_x)
+        slope_x = jnp.where(((x <= 0) & (slope_x < 0)) | ((x >= 1) & (slope_x > 0)), 0.0, slope_x)
+        # Curvatures are made steep enough that no step goes beyond one spacing of the grid.
+        tiny = 1e-14 * sum(v * v) + 1e-150
+        bend_x = jnp.maximum(-sum(v_x * v_x + v * v_xx), jnp.abs(slope_x) / PEAK_POINTS[1] + tiny)
+        if not spacing:
+            return (jnp.clip(x + slope_x / bend_x, 0, 1), angle), None
+        v_a, v_xa = jnp.sum(terms[:2] * wave_slope, axis=2)
+        v_aa = -jnp.sum(terms[0] * wave * waves.numbers(2) ** 2, axis=1)
+        slope_a = sum(v * v_a)
+        bend_a = jnp.maximum(-sum(v_a * v_a + v * v_aa), jnp.abs(slope_a) / spacing + tiny)
+        limit = jnp.where(slope_x == 0, 0.0, 0.95 * jnp.sqrt(bend_x * bend_a))
+        twist = jnp.clip(sum(v_x * v_a + v * v_xa), -limit, limit)
+        x = jnp.clip(x + (slope_x * bend_a + twist * slope_a) / (bend_x * bend_a - twist**2), 0, 1)
+        return (x, angle + jnp.clip((slope_a + twist * (x - place[0])) / bend_a, -spacing, spacing)), None
+
+    at_start = around(angle)
+    (top_x, top_angle), _ = jax.lax.scan(newton, (x, angle), length=_NEWTON_STEPS)
+
+    def square(x: Array, wave: Array) -> Array:
+        return sum(jnp.sum(along(field, x)[0] * wave, axis=1) ** 2)
+
+    start, top = square(x, at_start[0]), square(top_x, (around(top_angle) if spacing else at_start)[0])
+    return jnp.where(start > top, start, top)

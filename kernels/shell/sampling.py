@@ -1,0 +1,65 @@
+"""The shell evaluated at chosen points."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.shell.joints import Places, ring_mass
+from cupola.kernels.shell.meridian import Fraction, Point
+from cupola.kernels.shell.mesh import Mesh
+from cupola.kernels.shell.structure import Shell
+from cupola.kernels.shell.wall import Stiffness, Wall, mass_per_area, stiffness
+from cupola.kernels.tables import Index
+from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS
+
+
+class Sample(NamedTuple):
+    point: Point
+    wall: Wall
+    section: Stiffness
+
+
+def sample(shell: Shell, segment: Index, x: Fraction) -> Sample:
+    point = shell.meridian.at(segment, x)
+    wall = shell.wall(segment, point)
+    return Sample(point, wall, stiffness(wall, shell.eccentric))
+
+
+class Meshed(NamedTuple):
+    """A shell at the five points of every panel, shaped (panel, 5, 1, case)."""
+
+    shell: Shell
+    mesh: Mesh
+    point: Point
+    wall: Wall
+    section: Stiffness
+    lengths: Float[Array, "panel case"]
+    places: Places
+
+    @property
+    def size(self) -> Float[Array, " case"]:
+        return sum(self.shell.meridian.length) + jnp.max(self.places.r, axis=0)
+
+    def weights(self, rule: np.ndarray = BOOLE_WEIGHTS) -> Float[Array, "panel 5 1 case"]:
+        """Of an integral along the meridian."""
+        return self.lengths[:, None, None] * rule[:, None, None]
+
+    def mass(self) -> Float[Array, " case"]:
+        mass = jnp.sum(self.weights() * self.point.r * mass_per_area(self.wall), axis=(0, 1, 2))
+        if self.shell.rings is not None:
+            mass += jnp.sum(ring_mass(self.shell.rings, self.places), axis=0)
+        return 2 * np.pi * mass
+
+
+def lay_out(shell: Shell, mesh: Mesh) -> Meshed:
+    meridian = shell.meridian
+    point, wall, section = sample(shell, mesh.segment, mesh.fractions(PANEL_POINTS))
+    is_start, closed = (np.arange(len(meridian.r)) == 0)[:, None], meridian.closed
+
+    def at_rim(joints: Array, along: Array) -> Array:
+        return jnp.where(closed, jnp.where(is_start, along[0, 0, 0], along[-1, -1, 0]), joints)
+
+    places = Places(at_rim(meridian.r, point.r), at_rim(meridian.z, point.z), closed)
+    return Meshed(shell, mesh, point, wall, section, mesh.lengths(meridian), places)

@@ -1,0 +1,79 @@
+"""Transfer matrices by the fourth-order Magnus method.
+
+A *panel* is two equal steps, sampled at five equally spaced points. Crossing it in two steps and again in one
+needs no other samples, and the difference measures the error. Loads ride along as extra columns: the generator
+is [A f] and the transfer matrix [T t], so that y(end) = T y(start) + t.
+"""
+
+from math import factorial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.transfer.small import Matrix, diagonal, identity, product
+
+PANEL_POINTS = np.linspace(0, 1, 5)
+BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 7]) / 90
+SIMPSON_WEIGHTS = np.array([1, 4, 2, 4, 1]) / 12
+# The fine result's error is a fifteenth of its distance from the coarse one.
+RICHARDSON = 15.0
+# The longest panel, in units of the fastest solution's decay length, on which that rule can be trusted.
+MAX_GROWTH = 2.0
+
+
+class Panel(NamedTuple):
+    whole: Float[Array, "row column mesh *case"]  # mesh 0 takes two steps, mesh 1 takes one
+    first_half: Matrix
+    growth: Float[Array, " *case"]  # length times the largest |eigenvalue| of A
+
+
+def cross_panel(generators: Float[Array, "row column point *case"], length: Float[Array, " *case"]) -> Panel:
+    def step(points: Array) -> tuple[Matrix, Array]:
+        start, middle, end = (generators[:, :, points[k]] for k in range(3))
+        h = length * (points[2] - points[0]) / 4
+        change = end - start
+        commutator = product(middle, change) - product(change, middle)
+        return _exponential(h / 6 * (start + 4 * middle + end) - h * h / 12 * commutator)
+
+    (first, second, coarse), growth = jax.lax.map(step, np.array([[0, 1, 2], [2, 3, 4], [0, 2, 4]], np.uint32))
+    return Panel(jnp.stack([compose(second, first), coarse], axis=2), first, growth[2])
+
+
+def compose(later: Matrix, earlier: Matrix) -> Matrix:
+    is_load = np.arange(later.shape[1]) >= later.shape[0]
+    return product(later, earlier) + jnp.where(is_load.reshape(-1, *(1,) * (later.ndim - 2)), later, 0.0)
+
+
+def advance(transfer: Matrix, state: Matrix) -> Matrix:
+    """T y + t, with a column of y for each load."""
+    return product(transfer, state) + transfer[:, state.shape[0] :]
+
+
+def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
+    """About the largest |eigenvalue| of a matrix, whatever its scaling. For NumPy and JAX arrays alike."""
+    xp = trace_of_square.__array_namespace__()
+    return xp.sqrt(xp.maximum(abs(trace_of_square) / size, xp.sqrt(2 * abs(trace_of_fourth) / size)))
+
+
+def _exponential(x: Matrix) -> tuple[Matrix, Array]:
+    """Taylor's series to degree 12 in five products (Paterson-Stockmeyer), and the largest root of x.
+
+    Meshes keep that root below MAX_GROWTH, where the series is far more accurate than the Magnus step.
+    """
+    x2 = product(x, x)
+    x3, x4 = product(x2, x), product(x2, x2)
+    terms = np.array([1 / factorial(k) for k in range(13)])
+
+    def cubic(c: Array | np.ndarray) -> Matrix:
+        return c[0] * identity(x) + c[1] * x + c[2] * x2 + c[3] * x3
+
+    # A loop, because XLA would otherwise fuse one product into the next and recompute it for every row.
+    series, _ = jax.lax.scan(
+        lambda inner, c: (cubic(c) + product(x4, inner), None),
+        cubic(terms[8:12]) + terms[12] * x4,
+        terms[:8].reshape(2, 4)[::-1],
+    )
+    return series, largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))

@@ -1,0 +1,203 @@
+"""What makes a case impossible. The same tests give a status inside a sweep and a message for a single case."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from cupola.kernels.flags import Status
+from cupola.kernels.shell.meridian import Meridian, Point
+from cupola.kernels.shell.structure import Loading, Shell
+from cupola.kernels.shell.wall import Wall
+from cupola.sweeps.formulas import Formulas
+from cupola.sweeps.shell.spread import Harmonics
+from cupola.sweeps.shell.tables import COMPONENTS, DIRECTIONS, Ring, Segment, ShellTable
+
+# How far the typed ends of an arc or curve may be off it, as a fraction of its size: about four digits.
+_ROUNDING = 5e-4
+
+
+class Fault(NamedTuple):
+    status: Status
+    keys: Sequence[str]  # one for each row of `found`
+    found: Bool[Array, "row *point case"]
+    cause: str
+    fix: str
+
+
+class Sampled(NamedTuple):
+    """A shell at rows of points, shaped (row, x, 1, case), each row within one segment."""
+
+    shell: Shell
+    segment: np.ndarray
+    point: Point
+    wall: Wall
+
+
+def first_status(faults: list[Fault], cases: int) -> Array:
+    status = jnp.full(cases, Status.SOLVED.value)
+    for fault in reversed(faults):
+        status = jnp.where(jnp.any(fault.found, axis=tuple(range(fault.found.ndim - 1))), fault.status.value, status)
+    return status
+
+
+def _not_positive(x: Array) -> Array:
+    return ~((x > 0) & (x < np.inf))
+
+
+def _negative(x: Array) -> Array:
+    return ~((x >= 0) & (x < np.inf))
+
+
+def shell_faults(model: ShellTable, at: Sampled) -> list[Fault]:
+    return [*_geometry(model, at), *_sections(model, at), *_rings(model, at.shell), *_supports(model, at.shell)]
+
+
+def _geometry(model: ShellTable, at: Sampled) -> Iterator[Fault]:
+    meridian = at.shell.meridian
+    segments = [f"model.segments[{i}]" for i in range(len(model.segments))]
+    ends = ["model.start", *(f"{key}.to" for key in segments)]
+    size = sum(meridian.chord)
+
+    def fault(keys: Sequence[str], found: Array, cause: str, fix: str) -> Fault:
+        return Fault(Status.INVALID_GEOMETRY, keys, found, cause, fix)
+
+    yield fault(ends, ~jnp.isfinite(meridian.r + meridian.z), "this is not a finite point", "Check its expressions")
+    yield fault(ends, (meridian.r < 0) & ~meridian.closed, "r is negative", "Give [r, z] with r >= 0")
+    yield fault(ends[1:], meridian.chord <= 1e-9 * size, "the segment has zero length", "Move its end, or remove it")
+    cause = "the meridian touches the axis between its ends"
+    yield fault(ends[1:-1], meridian.closed[1:-1], cause, "Use r = 0 at the first or last joint only")
+    if (arcs := meridian.arcs) is not None:
+        keys = [f"{key}.center" for key in segments]
+        cause = "the arc's ends are not on one circle about this centre"
+        yield fault(keys, ~(arcs.mismatch <= _ROUNDING), cause, "Put both ends at the same distance from it")
+        yield fault(keys, arcs.ambiguous, "a half circle could go either way round", "Split it into two arcs")
+        yield fault(keys, arcs.turn == 0, "the arc does not turn", "Remove 'center' for a straight segment")
+    if (curves := meridian.curves) is not None:
+        rows = np.flatnonzero(curves.is_curve)
+        keys = [f"{segments[i]}.radius" for i in rows]
+        yield fault(keys, jnp.diff(meridian.z, axis=0)[rows] == 0, "both ends are at one z", "Use a line or an arc")
+        yield fault(
+            keys, ~jnp.isfinite(curves.length), "the formula is not finite all along", "Check it between the ends"
+        )
+        yield fault(keys, curves.gap > _ROUNDING, "the curve misses an end of its segment", "Make both ends lie on it")
+    is_inside = (at.point.fraction > 0.01) & (at.point.fraction < 0.99)
+    on_axis = at.point.r <= jnp.where(is_inside, 1e-12, -1e-9) * size
+    cause = "the segment crosses or runs along the axis"
+    yield fault([segments[i] for i in at.segment], on_axis, cause, "Keep r > 0 between its ends")
+
+
+def _materials(
+    parts: Sequence[Segment | Ring], keys: list[str], E: Array, nu: Array, density: Array
+) -> Iterator[Fault]:
+    for name, found, cause, fix in (
+        ("E", _not_positive(E), "the modulus is not positive", "Give it in Pa"),
+        ("nu", ~((nu > -1) & (nu <= 0.5)), "Poisson's ratio is impossible", "Give it above -1 and at most 0.5"),
+        ("density", _negative(density), "the density is negative or not finite", "Give it in kg/m3"),
+    ):
+        owners = [key if part.material else "model" for part, key in zip(parts, keys, strict=True)]
+        yield Fault(Status.INVALID_MATERIAL, [f"{owner}.material.{name}" for owner in owners], found, cause, fix)
+
+
+def _sections(model: ShellTable, at: Sampled) -> Iterator[Fault]:
+    wall, keys = at.wall, [f"model.segments[{i}]" for i in at.segment]
+
+    def rows(x: Array) -> Array:
+        return jnp.broadcast_to(x, at.point.r.shape)
+
+    def fault(name: str, x: Array, may_be_zero: bool = False) -> Fault:
+        found, cause = (_negative(x), "negative") if may_be_zero else (_not_positive(x), "zero, negative")
+        fix = f"Keep it {'at least' if may_be_zero else 'above'} zero along the whole segment"
+        return Fault(
+            Status.INVALID_SECTION, [f"{k}.{name}" for k in keys], rows(found), f"it is {cause} or not finite", fix
+        )
+
+    for material in _materials([model.segments[i] for i in at.segment], keys, wall.E, wall.nu, wall.density):
+        yield material._replace(found=rows(material.found))
+    yield fault("thickness", wall.thickness)
+    for name, ribs in zip(("meridional_ribs", "ring_ribs"), wall.ribs, strict=True):
+        if ribs is not None:
+            if name == "ring_ribs":
+                yield fault("ring_ribs.spacing", ribs.per_length)
+            else:
+                yield fault("meridional_ribs.count", ribs.per_length * at.point.r, True)
+            yield fault(f"{name}.height", ribs.height, True)
+            yield fault(f"{name}.width", ribs.width, True)
+    if wall.given is not None:
+        for name in wall.given._fields[1:]:
+            yield fault(f"stiffness.{name}", getattr(wall.given, name), name in ("D_twist", "mass"))
+
+
+def _off_circle(meridian: Meridian, joint: np.ndarray, dr: Array, dz: Array) -> Array:
+    return (_not_positive(meridian.r[joint] + dr) & ~meridian.closed[joint]) | ~jnp.isfinite(dz)
+
+
+_OFF_CIRCLE = "the offset point is on or beyond the axis, or not finite", "Keep r + offset[0] above zero"
+
+
+def _rings(model: ShellTable, shell: Shell) -> Iterator[Fault]:
+    if (rings := shell.rings) is None:
+        return
+    keys = [f"model.rings[{i}]" for i in range(len(model.rings))]
+    yield from _materials(model.rings, keys, rings.E, rings.nu, rings.density)
+    for name, found, message in (
+        ("joint", shell.meridian.closed[rings.joint], ("a ring cannot sit on an apex", "Open the shell there")),
+        ("width", _negative(rings.width), ("it is negative or not finite", "Give it in m")),
+        ("height", _negative(rings.height), ("it is negative or not finite", "Give it in m")),
+        ("offset", _off_circle(shell.meridian, rings.joint, rings.dr, rings.dz), _OFF_CIRCLE),
+    ):
+        yield Fault(Status.INVALID_SECTION, [f"{key}.{name}" for key in keys], found, *message)
+
+
+def _supports(model: ShellTable, shell: Shell) -> Iterator[Fault]:
+    acts = [(i, s.joint, d) for i, s in enumerate(model.supports) for d in (*s.fix, *s.sprung)]
+    if not acts:
+        return
+    joint, direction = np.array([(j, DIRECTIONS.index(d)) for _, j, d in acts]).T
+    spring, dr, dz = (a[joint, direction] for a in (shell.supports.spring, shell.supports.dr, shell.supports.dz))
+    keys = [f"model.supports[{i}]" for i, _, _ in acts]
+    springs = [f"model.supports[{i}].springs.{d}" for i, _, d in acts]
+    status = Status.INVALID_SUPPORT
+    yield Fault(
+        status, springs, _negative(spring), "the stiffness is negative or not finite", "Give it as zero or more"
+    )
+    yield Fault(status, [f"{k}.offset" for k in keys], _off_circle(shell.meridian, joint, dr, dz), *_OFF_CIRCLE)
+    at_apex = shell.meridian.closed[joint] & ((spring != 0) | (dr != 0) | (dz != 0))
+    yield Fault(status, keys, at_apex, "an apex has no length for a spring or an offset", 'Use fix = ["axial"] there')
+
+
+def load_faults(
+    model: ShellTable, harmonics: Harmonics, formulas: Formulas, loading: Loading, at: Sampled
+) -> Iterator[Fault]:
+    def fault(keys: Sequence[str], found: Array, cause: str, fix: str) -> Fault:
+        return Fault(Status.INVALID_LOAD, keys, found, cause, fix)
+
+    closed = at.shell.meridian.closed
+    not_finite = "it is not a finite number everywhere", "Check for division by zero, or the root or log of a negative"
+    for loads, is_surface in (loading.surface, True), (loading.joints, False):
+        keys = [f"model.loads[{s.number}]" for s in harmonics.spreads if (s.load.type == "surface") == is_surface]
+        if loads is not None:
+            yield fault(keys, ~jnp.isfinite(loads.series.swapaxes(0, 1)), *not_finite)
+        if is_surface and loading.surface is not None:
+            pressures = loading.surface.pressures(at.segment[:, None, None, None], at.point)
+            for name, pressure in zip(COMPONENTS["surface"], pressures, strict=True):
+                yield fault([f"{key}.{name}" for key in keys], ~jnp.isfinite(pressure), *not_finite)
+        elif not is_surface and (on_joints := loading.joints) is not None:
+            yield fault(keys, ~jnp.isfinite(on_joints.force), *not_finite)
+            found = on_joints.per_length[:, None] & closed[on_joints.joint]
+            yield fault(keys, found, "an apex has no length to carry a line load", 'Use type = "point"')
+    if sectors := {f"model.loads[{i}].sector": load.sector for i, load in enumerate(model.loads) if load.sector}:
+        width = jnp.diff(formulas.table(list(sectors.values())), axis=1)
+        cause = "the sector runs backwards or more than once round"
+        yield fault(list(sectors), (width < 0) | (width > 360 + 1e-9), cause, "Give [from, to] like [-30, 30]")
+    if loading.combinations is not None:
+        yield fault(
+            [f"model.combinations.{k}" for k in model.combinations], ~jnp.isfinite(loading.combinations), *not_finite
+        )
+    # Under symmetric axial loads these directions only repeat what closing the apex does already.
+    sideways = {f"model.supports[{i}].fix": s.joint for i, s in enumerate(model.supports) if set(s.fix) - {"axial"}}
+    if sideways and (1 in harmonics.solved or harmonics.families == 2):
+        found, cause = closed[np.array(list(sideways.values()))], "a point can only hold a shell along the axis"
+        yield Fault(Status.INVALID_SUPPORT, list(sideways), found, cause, 'Use fix = ["axial"], or open the apex')

@@ -1,0 +1,132 @@
+"""Plan the panels of the first rung from a survey. Each higher rung has twice as many.
+
+The plan only has to be good enough that most cases pass at once: every case still measures its own error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from cupola.kernels.shell.equations import energy
+from cupola.kernels.shell.mesh import Apex
+from cupola.kernels.transfer.dense_output import allowed_growth
+from cupola.kernels.transfer.magnus import MAX_GROWTH, largest_root
+from cupola.sweeps.expressions import Switch, switches
+from cupola.sweeps.shell.survey import GRID, Along, Findings
+from cupola.sweeps.shell.tables import FRACTION, POSITION
+
+# Panels at a tolerance of 1e-5. Their number grows with the fourth root of the accuracy.
+_PER_SEGMENT = 2.0
+_PER_LOG_RADIUS = 6.0
+_PER_RADIAN_OF_TURN = 12.0
+_PER_WAVE_OF_DATA = 4.0
+# Neighbouring panels differ in length by at most this share of their distance.
+_GRADING = 0.4
+
+
+class MeshPlan(NamedTuple):
+    counts: np.ndarray  # (segment, x): the number of panels up to each fraction of the grid
+    apexes: tuple[Apex, Apex]
+    slots: list[tuple[int, int]]  # (segment, switch) to look for kinks at
+
+    def panels(self, level: int) -> np.ndarray:
+        return np.ceil(self.counts[:, -1]).astype(int) * 2**level
+
+    def edges(self, level: int) -> list[np.ndarray]:
+        found = []
+        for counts, panels in zip(self.counts, self.panels(level), strict=True):
+            inner = np.interp(np.linspace(0, counts[-1], panels + 1)[1:-1], counts, GRID)
+            found.append(np.concatenate([[0], inner, [1]]))
+        return found
+
+
+def plan_mesh(
+    found: Findings, harmonics: tuple[int, ...], kinks: dict[Switch, list[int]], tolerance: float
+) -> MeshPlan:
+    """`found` holds possible cases only."""
+    point, length = found.point, found.length[:, None]
+    apexes = _apex(found, 0, tolerance), _apex(found, -1, tolerance)
+    within = np.ones(point.r.shape, bool)
+    within[0] &= (apexes[0].plug <= GRID)[:, None] | ~found.closed[0]
+    within[-1] &= (1 - apexes[1].plug >= GRID)[:, None] | ~found.closed[-1]
+
+    turning = np.hypot(*(np.gradient(a, GRID, axis=1) for a in (point.c, point.y)))
+    section = found.section
+    walls = [np.log(a) for a in (*section.stretch, *section.bending)]
+    peaks = np.abs(found.pressures).max(axis=(1, 2), keepdims=True, initial=1e-300)
+    shape = _PER_LOG_RADIUS * length * np.abs(point.c) / np.maximum(point.r, 1e-300) + _PER_RADIAN_OF_TURN * turning
+    data = np.max([_waviness(a) for a in (*walls, *(found.pressures / peaks))], axis=0)
+    data = np.maximum(data, np.max([np.abs(np.gradient(a, GRID, axis=1)) for a in walls], axis=0) / 2)
+    data = _PER_WAVE_OF_DATA * np.maximum(data, _roaming(found.pressures / peaks, found.switches))
+    by_error = np.maximum(np.maximum(shape, data), _PER_SEGMENT) * (1e-5 / tolerance) ** 0.25
+    roots = np.maximum(*(_roots(found, n) for n in (min(harmonics), max(harmonics))))
+    by_growth = length * roots / min(allowed_growth(0.7 * tolerance), 0.9 * MAX_GROWTH)
+    density = np.where(within, np.nan_to_num(np.maximum(by_error, by_growth), posinf=0), 0)
+
+    # One extreme case is better run again on a higher rung than allowed to slow down all the others.
+    needs = np.trapezoid(density, GRID, axis=1).sum(axis=0)
+    ordinary = needs <= 3 * np.median(needs)
+    size = 1 / np.maximum(density[..., ordinary].max(axis=-1), 1e-3)
+    size = np.minimum.accumulate(size - _GRADING * GRID, axis=1) + _GRADING * GRID
+    size = np.minimum.accumulate((size + _GRADING * GRID)[:, ::-1], axis=1)[:, ::-1] - _GRADING * GRID
+    counts = cumulative_trapezoid(within.any(axis=-1) / np.maximum(size, 1e-14), GRID, initial=0)
+    return MeshPlan(counts, apexes, _slots(found, kinks))
+
+
+def _roots(found: Findings, n: int) -> Along:
+    """The fastest rate at which a solution can grow or wave, per metre."""
+    roots = []
+    with np.errstate(all="ignore"):
+        for segment in range(len(found.length)):
+            point, section = jax.tree.map(lambda a, i=segment: a[i], (found.point, found.section))
+            entries = np.broadcast_arrays(*energy(point, section, n).generator().flat())
+            A = np.stack(entries, axis=-1).reshape(*point.r.shape, 8, 8)
+            square = A @ A
+            roots.append(largest_root(np.einsum("...ii", square), np.einsum("...ij,...ji", square, square), 8))
+    return np.array(roots)
+
+
+def _waviness(values: Along) -> Along:
+    """The wave number of a wave of unit height that bends as much, with round-off discounted."""
+    step = np.diff(GRID)[:, None]
+    slope = np.diff(values, axis=1) / step
+    noise = 1e-13 * np.abs(values).max(axis=1, keepdims=True) / step[1:]
+    bend = np.maximum(np.abs(np.diff(slope, axis=1)) - noise, 0) * 2 / (step[1:] + step[:-1])
+    return np.sqrt(np.pad(bend, ((0, 0), (1, 1), (0, 0)), mode="edge"))
+
+
+def _roaming(pressures: np.ndarray, switches: np.ndarray) -> Along:
+    """A narrow load that moves with the parameters could fall between samples, so mesh for it everywhere."""
+    at_kink = np.diff(np.sign(switches), axis=2, prepend=np.sign(switches[:, :, :1])).any(axis=0)
+    smooth = ~(at_kink | np.roll(at_kink, 1, 1) | np.roll(at_kink, -1, 1)) & (np.abs(GRID - 0.5) < 0.48)[:, None]
+    needed = np.zeros((len(smooth), 1, 1))
+    for load in pressures:
+        if np.ptp(load, axis=-1).max() > 1e-9:
+            needed = np.maximum(needed, np.where(smooth, _waviness(load), 0).max(axis=(1, 2), keepdims=True) / 4)
+    return needed
+
+
+def _apex(found: Findings, end: int, tolerance: float) -> Apex:
+    """The plug disturbs resultants by (plug / distance)^2, and extrapolating to the apex errs by distance^2."""
+    if not (closed := found.closed[end]).any():
+        return Apex()
+    length, thickness = found.length[end], found.thickness[end, end]
+    reach = np.minimum(length, np.sqrt(found.point.r[end].max(axis=0) * thickness))
+    # At the tip of a cone, a smaller plug would lose sway to round-off in the bending terms.
+    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * np.abs(found.point.y[end, end]))
+    plug, reach = (float(np.min((a / length)[closed])) for a in (np.minimum(plug, 1e-3 * reach), reach))
+    plug = max(plug, 10 * GRID[0])
+    return Apex(plug, float(np.sqrt(plug * reach)))
+
+
+def _slots(found: Findings, kinks: dict[Switch, list[int]]) -> list[tuple[int, int]]:
+    """As many as any probe needs, and at least what a switch that is straight between inner kinks could need."""
+    slots = []
+    for number, (switch, segments) in enumerate(kinks.items()):
+        inner = len(list(switches(switch.tree, (*POSITION, FRACTION))))
+        for segment in segments:
+            crossings = np.count_nonzero(np.diff(found.switches[number, segment] > 0, axis=0), axis=0).max()
+            slots += [(segment, number)] * max(int(crossings), 1 + inner)
+    return slots

@@ -1,0 +1,72 @@
+"""Check that the tables of a shell refer to things that exist."""
+
+from cupola.sweeps.errors import StudyError
+from cupola.sweeps.expressions import names_in
+from cupola.sweeps.shell.tables import POSITION, Ring, Segment, ShellTable, Support
+
+
+def check_references(model: ShellTable) -> None:
+    _check_places(model)
+    _check_supports(model.supports)
+    for key, part in _parts(model):
+        if model.material_of(part) is None and not (isinstance(part, Segment) and part.stiffness):
+            raise StudyError("model.material", f"{key} has no material", "Give material = { E = ..., nu = ... }")
+    if any(load.type == "gravity" for load in model.loads):
+        require_mass(model, "the gravity load")
+    cases = model.load_cases
+    for name, factors in model.combinations.items():
+        if name in cases:
+            raise StudyError(f"model.combinations.{name}", "a load case has this name already", "Rename one of them")
+        for case in factors.keys() - cases:
+            key = f"model.combinations.{name}.{case}"
+            raise StudyError(key, f"no load has case = '{case}'", f"Use {', '.join(cases)}")
+
+
+def _parts(model: ShellTable) -> list[tuple[str, Segment | Ring]]:
+    return [
+        (f"model.{table}[{i}]", part) for table in ("segments", "rings") for i, part in enumerate(getattr(model, table))
+    ]
+
+
+def missing_mass(model: ShellTable) -> str | None:
+    """The key that is needed to know the mass, if any."""
+    for key, part in _parts(model):
+        if isinstance(part, Segment) and part.stiffness:
+            if part.stiffness.mass is None:
+                return f"{key}.stiffness.mass"
+        elif (material := model.material_of(part)) and material.density is None:
+            return f"{key if part.material else 'model'}.material.density"
+    return None
+
+
+def require_mass(model: ShellTable, user: str) -> None:
+    if key := missing_mass(model):
+        unit = "kg/m2" if key.endswith("mass") else "kg/m3"
+        raise StudyError(key, f"this is missing, and {user} needs it", f"Add it, in {unit}")
+
+
+def _check_places(model: ShellTable) -> None:
+    last = len(model.segments)
+    for table in "rings", "supports", "loads":
+        for i, part in enumerate(getattr(model, table)):
+            if part.joint is not None and part.joint > last:
+                fix = f"Use a joint from 0 (the start) to {last} (the end of the last segment)"
+                raise StudyError(f"model.{table}[{i}].joint", f"joint {part.joint} does not exist", fix)
+    for i, load in enumerate(model.loads):
+        if load.segments and max(load.segments) >= last:
+            cause = f"segment {max(load.segments)} does not exist"
+            raise StudyError(f"model.loads[{i}].segments", cause, f"Use segments from 0 to {last - 1}")
+        if load.type != "surface" and not names_in(load.circumferential).isdisjoint(POSITION):
+            cause = f"a {load.type} load cannot depend on r, z or s"
+            raise StudyError(f"model.loads[{i}].circumferential", cause, "Use numbers and parameters")
+
+
+def _check_supports(supports: list[Support]) -> None:
+    holder: dict[tuple[int, str], int] = {}
+    for i, support in enumerate(supports):
+        for direction in (*support.fix, *support.sprung):
+            first = holder.setdefault((support.joint, direction), i)
+            both_fix = direction in support.fix and direction in supports[first].fix
+            if first != i and not (both_fix and support.offset == supports[first].offset):
+                cause = f"model.supports[{first}] already acts on '{direction}' at joint {support.joint}"
+                raise StudyError(f"model.supports[{i}]", cause, "Give each direction to one support")

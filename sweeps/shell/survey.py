@@ -1,0 +1,99 @@
+"""Look closely at a few cases without solving them: to plan the mesh, and to say why one is impossible."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.shell.meridian import Point
+from cupola.kernels.shell.sampling import sample
+from cupola.kernels.shell.wall import Stiffness, equivalent_thickness
+from cupola.sweeps.errors import StudyError
+from cupola.sweeps.expressions import Switch, Tree, switches
+from cupola.sweeps.formulas import Formulas
+from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, loaded_segments, variables_at
+from cupola.sweeps.shell.faults import Fault, Sampled, load_faults, shell_faults
+from cupola.sweeps.shell.spread import Harmonics
+from cupola.sweeps.shell.tables import FRACTION, POSITION, ShellTable
+
+_TOWARDS_END = np.geomspace(1e-11, 1 / 128, 42)
+# Fractions of each segment, crowded towards its ends, where an apex or a root may lie.
+GRID = np.concatenate([_TOWARDS_END, np.linspace(0, 1, 513)[5:-5], 1 - _TOWARDS_END[::-1]])
+
+Along = Float[np.ndarray, "segment x probe"]
+
+
+class Findings(NamedTuple):
+    """NumPy arrays, mostly shaped (segment, x, probe)."""
+
+    point: Point
+    section: Stiffness
+    thickness: Along
+    pressures: Float[np.ndarray, "load segment x probe"]
+    switches: Float[np.ndarray, "switch segment x probe"]
+    length: Float[np.ndarray, "segment probe"]
+    closed: Float[np.ndarray, "joint probe"]
+    curve_error: Float[np.ndarray, "segment probe"]
+
+
+def find_switches(model: ShellTable) -> dict[Switch, list[int]]:
+    """Where the formulas of wall and loads may not be smooth, with the segments that each applies to."""
+    formulas: list[tuple[Tree, list[int]]] = []
+    for i, segment in enumerate(model.segments):
+        tables = [table for table in (segment.meridional_ribs, segment.ring_ribs, segment.stiffness) if table]
+        formulas += [(tree, [i]) for tree in (segment.thickness, *(x for table in tables for _, x in table))]
+    for load in model.loads:
+        formulas += [(tree, loaded_segments(model, load)) for tree in load.components]
+    found: dict[Switch, set[int]] = {}
+    for tree, segments in formulas:
+        for switch in switches(tree, (*POSITION, FRACTION)):
+            found.setdefault(switch, set()).update(segments)
+    return {switch: sorted(segments) for switch, segments in found.items()}
+
+
+class Survey:
+    def __init__(self, model: ShellTable, harmonics: Harmonics, names: list[str], curve_terms: int, width: int) -> None:
+        self.model, self.harmonics, self.names, self.curve_terms = model, harmonics, names, curve_terms
+        self._width = width
+        self._faults: list[Fault] = []
+        # It runs a few times on a few cases, so optimising it would cost more than it saves.
+        self._compiled = jax.jit(self._trace, compiler_options={"xla_backend_optimization_level": 0})
+
+    def __call__(self, values: Float[np.ndarray, "parameter probe"]) -> tuple[Findings, list[StudyError | None]]:
+        """The findings, and for each case the first reason to refuse it."""
+        count = values.shape[1]
+        with jax.enable_x64(True):
+            padded = values[:, np.arange(self._width) % count].astype(float)
+            findings, found = jax.tree.map(lambda a: np.asarray(a)[..., :count], self._compiled(padded))
+        refusals: list[StudyError | None] = [None] * count
+        for fault, rows in zip(self._faults, found, strict=True):
+            for row, probe in zip(*np.nonzero(rows), strict=True):
+                refusals[probe] = refusals[probe] or StudyError(fault.keys[row], fault.cause, fault.fix)
+        return findings, refusals
+
+    def _trace(self, values: Array) -> tuple[Findings, list[Array]]:
+        model, formulas, jnp = self.model, Formulas(self.names, values), jax.numpy
+        shell = assemble_shell(model, formulas, self.curve_terms)
+        loading, _ = assemble_loading(model, self.harmonics, formulas)
+        segment = np.arange(len(model.segments))
+        index = segment[:, None, None, None]
+        point, wall, section = sample(shell, index, GRID[:, None, None] + 0 * index)
+        at = Sampled(shell, segment, point, wall)
+        faults = [*shell_faults(model, at), *load_faults(model, self.harmonics, formulas, loading, at)]
+        self._faults = [fault._replace(found=None) for fault in faults]  # type: ignore[arg-type]
+        none = jnp.zeros((0, *point.r.shape))
+        pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading.surface else none
+        trees = [switch.tree for switch in find_switches(model)]
+        curves, length = shell.meridian.curves, shell.meridian.length
+        findings = Findings(
+            *jax.tree.map(
+                lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0], (point, section, equivalent_thickness(wall))
+            ),
+            pressures[..., 0, :],
+            (formulas.each(trees, variables_at(point)) if trees else none)[..., 0, :],
+            length,
+            shell.meridian.closed,
+            jnp.zeros_like(length) if curves is None else jnp.where(curves.is_curve, curves.error[curves.row], 0.0),
+        )
+        return findings, [jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults]

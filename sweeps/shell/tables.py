@@ -1,0 +1,262 @@
+"""The tables of a shell's study file."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
+
+from cupola.sweeps.expressions import Number, Tree, call, expression_in, read
+from cupola.sweeps.schema import OutputTable, PlainNumber, Table
+
+MAX_HARMONIC = 1000
+MAX_STATIONS = 10_000
+MAX_ANGLES = 3601
+MAX_ITEMS = 1000  # segments, rings, supports or loads
+
+POSITION = ("r", "z", "s")
+# The fraction of the segment's length. No expression can spell it, and no parameter can shadow it.
+FRACTION = "<fraction>"
+DIRECTIONS = ("radial", "axial", "circumferential", "rotation")
+DEFAULT_CASE = "default"
+
+
+def _profile(value: object, info: ValidationInfo) -> Tree:
+    if not isinstance(value, list | tuple):
+        return read(value, info, POSITION)
+    if len(value) != 2:
+        raise ValueError("a taper has two values. Give [start, end], one number, or a formula in r, z and s")
+    start, end = (read(entry, info) for entry in value)
+    return call("+", start, call("*", call("-", end, start), FRACTION))
+
+
+def _two(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("this is not a pair. Give two values, like [4, 0]")
+    return value
+
+
+def _harmonics(value: object, info: ValidationInfo) -> dict[int, Tree]:
+    if not isinstance(value, dict) or not value:
+        raise ValueError("this is not a table of factors on cos(n phi). Write it like { 0 = 1, 2 = 0.3 }")
+    factors = {}
+    for key, factor in value.items():
+        if not (str(key).isdecimal() and len(str(key)) < 9 and int(key) <= MAX_HARMONIC) or int(key) in factors:
+            raise ValueError(f"'{key}' is not a new harmonic. Use whole numbers from 0 to {MAX_HARMONIC}, each once")
+        factors[int(key)] = read(factor, info)
+    return factors
+
+
+def _around(value: object, info: ValidationInfo) -> Tree | np.ndarray:
+    """A formula in phi, or rows of (degrees, factor) that go once round the axis."""
+    if not isinstance(value, list | tuple | dict):
+        return read(value, info, ("phi",))
+    form = "Write it like [[0, 1.0], [90, -1.2], [180, -0.4]]"
+    try:
+        rows = np.array(list(value.items()) if isinstance(value, dict) else value, float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"a table holds plain numbers in pairs of angle and factor. {form}") from None
+    if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2 or not np.isfinite(rows).all():
+        raise ValueError(f"a table needs at least two pairs of angle and factor. {form}")
+    if np.any(np.diff(rows[:, 0]) < 0):
+        raise ValueError("the angles do not ascend. Sort the rows; repeat an angle for a jump")
+    if rows[0, 0] == 0 and rows[-1, 0] == 180:
+        return np.vstack([rows[::-1] * [-1, 1], rows])
+    if abs(rows[-1, 0] - rows[0, 0] - 360) > 1e-9:
+        raise ValueError("the table does not cover the circle. Run it from 0 to 180 (mirrored), or over 360 degrees")
+    return rows
+
+
+def _stations(value: object) -> list[float]:
+    if isinstance(value, int | np.integer) and 2 <= value <= MAX_STATIONS:
+        return np.linspace(0, 1, value).tolist()
+    if isinstance(value, list | tuple | np.ndarray) and 1 <= len(value) <= MAX_STATIONS:
+        if all(isinstance(x, int | float) and not isinstance(x, bool) and 0 <= x <= 1 for x in value):
+            return _distinct([float(x) for x in value])
+        raise ValueError("a station is not a fraction of the segment's length. Give numbers from 0 to 1")
+    raise ValueError(f"this is not a set of stations. Give a count from 2 to {MAX_STATIONS}, or a list of fractions")
+
+
+def _distinct(values: list) -> list:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is repeated. Give each once")
+    return values
+
+
+Profile = Annotated[Any, PlainValidator(_profile)]
+Pressure = Annotated[Any, expression_in(*POSITION)]
+Pair = Annotated[list[Number], BeforeValidator(_two)]
+Whole = Annotated[int, Field(strict=True, ge=0)]
+Side = Literal["outer", "inner"]
+
+
+class Material(Table):
+    E: Number
+    nu: Number
+    density: Number = None
+
+
+class MeridionalRibs(Table):
+    count: Number
+    height: Profile
+    width: Profile
+    side: Side = "outer"
+
+
+class RingRibs(Table):
+    spacing: Profile
+    height: Profile
+    width: Profile
+    side: Side = "outer"
+
+
+class WallStiffness(Table):
+    K_s: Profile
+    K_phi: Profile
+    K_shear: Profile
+    D_s: Profile
+    D_phi: Profile
+    D_twist: Profile
+    mass: Profile = None
+
+
+class Segment(Table):
+    to: Pair
+    center: Pair | None = None
+    radius: Annotated[Any, expression_in("z")] = None
+    thickness: Profile = None
+    meridional_ribs: MeridionalRibs | None = None
+    ring_ribs: RingRibs | None = None
+    stiffness: WallStiffness | None = None
+    material: Material | None = None
+
+    @model_validator(mode="after")
+    def _has_one_shape_and_one_wall(self) -> Self:
+        if self.center is not None and self.radius is not None:
+            raise ValueError("'center' makes an arc and 'radius' a curve. Keep one of them")
+        if self.stiffness is None and self.thickness is None:
+            raise ValueError("the segment has no wall. Give 'thickness', or 'stiffness'")
+        if self.stiffness and (self.thickness is not None or self.meridional_ribs or self.ring_ribs):
+            raise ValueError("'stiffness' stands for the whole wall. Remove it, or remove the thickness and ribs")
+        return self
+
+
+class Ring(Table):
+    joint: Whole
+    width: Number
+    height: Number
+    offset: Pair = Field([0.0, 0.0])
+    material: Material | None = None
+
+
+class Springs(Table):
+    radial: Number = None
+    axial: Number = None
+    circumferential: Number = None
+    rotation: Number = None
+
+
+class Support(Table):
+    joint: Whole
+    fix: list[Literal["radial", "axial", "circumferential", "rotation"]] = Field([])
+    springs: Springs = Springs()
+    offset: Pair = Field([0.0, 0.0])
+
+    @property
+    def sprung(self) -> dict[str, Tree]:
+        return {direction: k for direction, k in self.springs if k is not None}
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if not self.fix and not self.sprung:
+            raise ValueError("the support holds nothing. Give 'fix' or 'springs', or remove it")
+        if both := sorted(set(self.fix) & set(self.sprung)):
+            raise ValueError(f"'{both[0]}' is both fixed and on a spring. Keep one of them")
+        return self
+
+
+_SPREADS = ("harmonics", "sector", "around")
+COMPONENTS = {
+    "surface": ("normal", "meridional", "circumferential"),
+    "line": ("radial", "axial", "circumferential", "moment"),
+    "point": ("radial", "axial", "circumferential", "moment"),
+    "gravity": (),
+}
+_PLACEMENT = {
+    "surface": ("segments", *_SPREADS),
+    "line": ("joint", *_SPREADS),
+    "point": ("joint", "angle"),
+    "gravity": (),
+}
+
+
+class Load(Table):
+    type: Literal["surface", "line", "point", "gravity"]
+    case: str = Field(DEFAULT_CASE, min_length=1)
+    normal: Pressure = 0.0
+    meridional: Pressure = 0.0
+    circumferential: Pressure = 0.0
+    radial: Number = 0.0
+    axial: Number = 0.0
+    moment: Number = 0.0
+    segments: Annotated[list[Whole], Field(min_length=1), AfterValidator(_distinct)] | None = None
+    joint: Whole | None = None
+    angle: Number = 0.0
+    harmonics: Annotated[Any, PlainValidator(_harmonics)] = None
+    sector: Pair | None = None
+    around: Annotated[Any, PlainValidator(_around)] = None
+
+    @property
+    def components(self) -> tuple[Tree, ...]:
+        return tuple(getattr(self, name) for name in COMPONENTS[self.type])
+
+    @model_validator(mode="after")
+    def _suits_its_type(self) -> Self:
+        given, components = self.model_fields_set, COMPONENTS[self.type]
+        allowed = ("case", *components, *_PLACEMENT[self.type])
+        if foreign := sorted(given - {"type", *allowed}):
+            raise ValueError(f"a {self.type} load has no key '{foreign[0]}'. Use {', '.join(allowed)}")
+        if components and given.isdisjoint(components):
+            raise ValueError(f"the load has no size. Give any of {', '.join(components)}")
+        if "joint" in allowed and self.joint is None:
+            raise ValueError(f"a {self.type} load acts at a joint. Give 'joint'")
+        if len(spreads := [name for name in _SPREADS if name in given]) > 1:
+            raise ValueError(f"'{spreads[0]}' and '{spreads[1]}' both spread the load round the axis. Keep one")
+        return self
+
+
+class ShellTable(Table):
+    kind: Literal["shell"]
+    material: Material | None = None
+    rib_model: Literal["eccentric", "centroidal"] = "eccentric"
+    start: Pair
+    segments: list[Segment] = Field(min_length=1, max_length=MAX_ITEMS)
+    rings: list[Ring] = Field([], max_length=MAX_ITEMS)
+    supports: list[Support] = Field([], max_length=MAX_ITEMS)
+    loads: list[Load] = Field([], max_length=MAX_ITEMS)
+    combinations: dict[str, Annotated[dict[str, Number], Field(min_length=1)]] = Field({}, max_length=MAX_ITEMS)
+
+    @property
+    def joints(self) -> list[list[Tree]]:
+        return [self.start, *(segment.to for segment in self.segments)]
+
+    @property
+    def load_cases(self) -> list[str]:
+        return list(dict.fromkeys(load.case for load in self.loads))
+
+    def material_of(self, part: Segment | Ring) -> Material | None:
+        return part.material or self.material
+
+
+class Static(Table):
+    max_harmonic: int = Field(40, strict=True, ge=1, le=MAX_HARMONIC)
+
+
+class Analyses(Table):
+    static: Static | None = None
+
+
+class ShellOutput(OutputTable):
+    stations: Annotated[Any, PlainValidator(_stations)] = Field(21, validate_default=True)
+    angles: Annotated[list[PlainNumber], Field(min_length=1, max_length=MAX_ANGLES), AfterValidator(_distinct)] = Field(
+        [0.0]
+    )
