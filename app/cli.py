@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+import signal
+import sys
+import threading
 from collections.abc import Iterator
 from enum import StrEnum
 from importlib import resources
@@ -145,5 +148,14 @@ def _plain_errors(if_interrupted: str) -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in JAX's garbage-collection callback, which runs very often."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
+    sys.unraisablehook = _repeat_lost_interrupt
     app(prog_name="cupola")

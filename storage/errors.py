@@ -8,6 +8,9 @@ class StoreRefusedError(Exception):
         super().__init__(cause, fix)
         self.cause, self.fix = cause, fix
 
+    def __str__(self) -> str:
+        return self.cause
+
 
 class DamagedStoreError(OSError):
     """Something that should be in the store is missing, fails its checksum or belongs to another run."""

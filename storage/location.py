@@ -1,9 +1,11 @@
 """Where a store lives: a folder or an fsspec URL, seen as keys that hold bytes."""
 
 import contextlib
+import glob
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 import fsspec
@@ -12,6 +14,17 @@ from fsspec.implementations.local import LocalFileSystem
 from cupola.storage.errors import StoreRefusedError
 
 PARTIAL = ".partial"
+
+
+@contextlib.contextmanager
+def as_os_errors() -> Iterator[None]:
+    """Each fsspec back end has errors of its own, for missing credentials or for being read-only."""
+    try:
+        yield
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        raise OSError(f"{type(error).__name__}: {error}") from error
 
 
 class Location:
@@ -28,14 +41,18 @@ class Location:
         self.is_local = isinstance(self.fs, LocalFileSystem)
         # Resolved, so that two names for one folder share a lock and workers need no working directory.
         self.path: str = Path(os.path.realpath(path)).as_posix() if self.is_local else path.rstrip("/")
+        if not self.is_local and glob.has_magic(self.path):  # fsspec would expand it when deleting
+            raise StoreRefusedError("a URL with *, ? or [ could name several stores", "Choose a name without them")
         self.url = self.path if self.is_local else url.rstrip("/")
 
+    @as_os_errors()
     def get(self, key: str) -> bytes | None:
         try:
             return self.fs.cat_file(f"{self.path}/{key}")
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
+    @as_os_errors()
     def put(self, key: str, data: bytes) -> None:
         """Writes all of `data` or none of it, and returns once it would survive a power cut."""
         if not self.is_local:
@@ -54,9 +71,11 @@ class Location:
             raise
         _flush_folder(final.parent)
 
+    @as_os_errors()
     def make_folder(self, key: str = "") -> None:
         self.fs.makedirs(f"{self.path}/{key}".rstrip("/"), exist_ok=True)
 
+    @as_os_errors()
     def names(self, key: str = "") -> list[str]:
         """What lies directly in a folder."""
         folder = f"{self.path}/{key}".rstrip("/")
@@ -67,10 +86,12 @@ class Location:
             return []
         return [entry.rpartition("/")[2] for entry in entries if entry != folder]
 
+    @as_os_errors()
     def remove(self, key: str) -> None:
         with contextlib.suppress(FileNotFoundError):
             self.fs.rm(f"{self.path}/{key}", recursive=True)
 
+    @as_os_errors()
     def is_file(self) -> bool:
         return bool(self.fs.isfile(self.path))
 

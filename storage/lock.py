@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from cupola.storage.errors import StoreRefusedError
-from cupola.storage.location import Location
+from cupola.storage.location import Location, as_os_errors
 
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 15.0
@@ -29,7 +29,8 @@ _RECORD_BYTES = 512
 def locked(location: Location) -> Iterator[str]:
     """Holds the store, and yields a token that `read_token` returns wherever the same store is seen."""
     path = _lock_path(location)
-    location.fs.makedirs(path.rpartition("/")[0] or "/", exist_ok=True)
+    with as_os_errors():
+        location.fs.makedirs(path.rpartition("/")[0] or "/", exist_ok=True)
     with contextlib.ExitStack() as stack:
         descriptor = _system_lock(location, stack)
         holder = _read(location)
@@ -42,6 +43,7 @@ def locked(location: Location) -> Iterator[str]:
             "started": psutil.Process().create_time(),
         }
 
+        @as_os_errors()
         def write(beat: int) -> None:
             text = json.dumps({**record, "beat": beat}).ljust(_RECORD_BYTES).encode()
             if descriptor is None:
@@ -100,6 +102,7 @@ def _system_lock(location: Location, stack: contextlib.ExitStack) -> int | None:
                 return descriptor
 
 
+@as_os_errors()
 def _read(location: Location) -> dict[str, Any]:
     location.fs.invalidate_cache()
     try:
@@ -127,7 +130,7 @@ def _is_alive(location: Location, holder: dict[str, Any], has_system_lock: bool)
 
 
 def _remove(location: Location, token: str) -> None:
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError), as_os_errors():
         if read_token(location) in (token, None):
             location.fs.rm_file(_lock_path(location))
 

@@ -19,9 +19,9 @@ class MemoryStore:
         }
 
     def write(self, block: int, results: Results) -> None:
+        region = self._layout.blocks.region(block)
         for name, array in self._arrays.items():
-            target = array[(*self._layout.blocks.region(block), ...)]
-            target[...] = results[name].reshape(target.shape)
+            array[region] = results[name].reshape(array[region].shape)
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr

@@ -88,18 +88,22 @@ class Store:
         return _structure(self._arrays) == _structure(encoding.array_metadata(layout))
 
     def mend(self, layout: Layout, damaged: Iterable[int]) -> None:
-        """Makes those blocks pending again, restores labels and metadata, and drops a killed run's drafts."""
+        """Makes those blocks pending again, and restores damaged labels and metadata."""
         for block in damaged:
             self.location.remove(self._key(STATUS, block))
         for name, document in self._arrays.items():
             self.location.make_folder(name)
-            for draft in filter(_is_draft, self.location.names(name)):
-                self.location.remove(f"{name}/{draft}")
             if self.location.get(f"{name}/{METADATA}") != _dump(document):
                 self.location.put(f"{name}/{METADATA}", _dump(document))
         for key, chunk in encoding.label_chunks(layout):
             if encoding.verified(self.location.get(key)) is None:
                 self.location.put(key, chunk)
+
+    def drop_drafts(self) -> None:
+        """Removes what killed writers left half written."""
+        for name in self._arrays:
+            for draft in filter(_is_draft, self.location.names(name)):
+                self.location.remove(f"{name}/{draft}")
 
     def survey(self, layout: Layout) -> tuple[list[int], list[int]]:
         """The blocks that are pending, and those that were written but have lost a chunk or fail a checksum."""
@@ -127,10 +131,10 @@ class Store:
             name: encoding.encode(values, math.prod(blocks.chunk), fill_value(name, values.dtype.name))
             for name, values in results.items()
         }
-        # A task can outlive its run, and by then the store may hold another study.
-        if self.location.get(METADATA) != self._root:
-            raise DamagedStoreError("the store was replaced or removed during the run")
         for name in sorted(chunks, key=lambda name: name == STATUS):
+            # A task can outlive its run, and by then the store may hold another study.
+            if self.location.get(METADATA) != self._root:
+                raise DamagedStoreError("the store was replaced or removed during the run")
             self.location.put(self._key(name, block), chunks[name])
 
     def read(self, name: str, block: int) -> np.ndarray:

@@ -95,7 +95,7 @@ class Cases:
             if axis.dim == CASE:
                 digest.update(" ".join(axis.parameters).encode())
                 for rows in axis.scan():
-                    digest.update(np.ascontiguousarray(rows, "<f8"))
+                    digest.update(rows.astype("<f8").tobytes())
         return digest.hexdigest()
 
 
@@ -181,5 +181,5 @@ def _table_axis(table: CaseTable) -> Axis:
         return rows[np.abs((rows / 2 - low) / np.where(high > low, high - low, 1) - 0.5).sum(axis=1).argmin()]
 
     centre = central_row(np.stack([central_row(rows) for rows in axis.scan()]))
-    rows = [centre, *dict.fromkeys(map(tuple, extremes))]
+    rows = [tuple(centre), *dict.fromkeys(tuple(row) for row in extremes)]
     return axis._replace(factors=[[dict(zip(table.names, row, strict=True)) for row in rows]])

@@ -3,9 +3,12 @@
 import contextlib
 import itertools
 import logging
+import signal
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
+from multiprocessing import resource_tracker
 from typing import Any
 
 import numpy as np
@@ -33,8 +36,14 @@ def connect(client: Client | None, scheduler: str | None, workers: int | None) -
     """The caller's client, which stays open, or one of our own."""
     with contextlib.ExitStack() as stack:
         if workers:
-            client = stack.enter_context(Client(stack.enter_context(_local_cluster(workers)), set_as_default=False))
+            with _ctrl_c_held_back():
+                cluster = stack.enter_context(_local_cluster(workers))
+            client = stack.enter_context(Client(cluster, set_as_default=False))
         elif scheduler is not None:
+            # It would log a traceback for a lost connection, which is reported below in plain words.
+            log = logging.getLogger("distributed.client")
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
             try:
                 client = stack.enter_context(Client(scheduler, set_as_default=False))
             except (ValueError, TypeError) as error:
@@ -49,6 +58,20 @@ def connect(client: Client | None, scheduler: str | None, workers: int | None) -
             raise RunError(f"workers keep dying on one block. Give them more memory and {_RESUME}") from error
         except (FutureCancelledError, CommClosedError) as error:
             raise RunError(f"the dask cluster went away or dropped the work. Restart it and {_RESUME}") from error
+
+
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers started from here never see Ctrl-C, at which each would print a traceback. The run closes them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster(workers: int) -> LocalCluster:

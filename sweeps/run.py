@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cupola.kernels.flags import STATUS_ADVICE, Status
@@ -80,12 +80,13 @@ def run_to_store(
         with locked(location) as token:
             old = Store.find(location)
             resumed = old if old and old.is_laid_out and not overwrite else None
-            pending, damaged = list(range(len(layout.blocks))), list[int]()
+            todo: Sequence[int] = range(len(layout.blocks))
+            missing, damaged = study.cases.size, list[int]()
             if resumed:
                 check_resumable(resumed, layout)
                 pending, damaged = resumed.survey(layout)
-            todo = sorted(pending + damaged)
-            missing = sum(map(layout.blocks.cases, todo))
+                todo = sorted(pending + damaged)
+                missing = sum(map(layout.blocks.cases, todo))
             _check_room(location, layout.nbytes * missing // study.cases.size, replacing=not resumed)
             outcome = Outcome(kept=study.cases.size - missing, damaged=len(damaged))
             progress.begin(outcome.kept)
@@ -100,6 +101,7 @@ def run_to_store(
                 else:
                     runner.fill(store, todo, progress.advance)
 
+            store.drop_drafts()
             # Counted from the store, which also proves that every block reached it.
             for block in range(len(layout.blocks)):
                 outcome.add(store.read(STATUS, block), store.read("warnings", block))

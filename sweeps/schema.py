@@ -46,7 +46,9 @@ class GridRange(Table):
 
 
 def _grid_form(value: Any) -> str | None:
-    return {dict: "<range>", GridRange: "<range>", list: "<list>"}.get(type(value))
+    if isinstance(value, list):
+        return "<list>"
+    return "<range>" if isinstance(value, dict | GridRange) else None
 
 
 GridValues = Annotated[

@@ -15,6 +15,7 @@ import tomli_w
 from cupola.sweeps import limits
 from cupola.sweeps.cases import Cases, make_cases
 from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.expressions import FUNCTIONS
 from cupola.sweeps.files import open_text
 from cupola.sweeps.kinds import schema_for
 from cupola.sweeps.model import Model
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from cupola.sweeps.ladder import Ladder
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
-_RESERVED = {"r", "z", "s", "phi", "pi", "sqrt", "exp", "log", "sin", "cos", "tan", "abs", "min", "max"}
+_RESERVED = {"r", "z", "s", "phi", "pi", *FUNCTIONS}
 
 
 class Study:

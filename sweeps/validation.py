@@ -105,7 +105,7 @@ def _explain(fault: ErrorDetails, schema: type[StudySchema], tables: dict[str, A
 
 def _path_in(value: Any, location: Sequence[str | int]) -> list[str | int]:
     """The part of pydantic's location that the user wrote, without the names of union members."""
-    path = []
+    path: list[str | int] = []
     for index, part in enumerate(location):
         if isinstance(value, dict) and str(part) in value:
             if part in value.values() and index + 1 < len(location) and location[index + 1] in value:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import distributed
 import numpy as np
 
-from cupola.storage.errors import DamagedStoreError
+from cupola.storage.errors import DamagedStoreError, StoreRefusedError
 from cupola.storage.layout import Results
 from cupola.storage.location import Location
 from cupola.storage.lock import read_token
@@ -47,7 +47,7 @@ def objection(device: str | None, url: str | None, token: str | None) -> str | N
     try:
         if url is None or read_token(Location(url)) == token:
             return None
-    except Exception as error:  # each fsspec back end has its own errors
+    except (OSError, StoreRefusedError) as error:
         return f"cannot open the store {url}: {error}"
     return f"does not see the store {url}"
 
