@@ -3,9 +3,9 @@
 Run as a script, it is the `cupola` command with this kind added.
 """
 
+import signal
 from typing import Annotated, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, field_validator
@@ -16,8 +16,16 @@ from cupola.sweeps.errors import StudyError
 from cupola.sweeps.kinds import KINDS
 from cupola.sweeps.model import Coordinate
 from cupola.sweeps.schema import StudySchema, Table
+from processes import install_gate
 
 STATIONS = np.array([0.0, 0.5, 1.0])
+_traced = []
+
+
+def traced_levels():
+    """The rungs traced in this process since the last call."""
+    levels, _traced[:] = _traced[:], []
+    return levels
 
 
 class Push(Table):
@@ -51,7 +59,6 @@ class ToyTable(Table):
     x: str | float = 1.0  # a parameter's name, or a number
     y: str | float = 2.0
     held: bool = True
-    effort: int = 0  # idle steps, to make a run last
     parts: list[Part] = Field(default_factory=list)
     loads: list[Annotated[Push | Twist, Field(discriminator="type")]] = Field(default_factory=list)
 
@@ -85,16 +92,16 @@ class ToyModel:
 
     def kernel(self, level):
         def solve(values):
+            _traced.append(level)
             x, y = (jnp.asarray(self.pick(given, values)) for given in (self.table.x, self.table.y))
             status = jnp.where(x < 0, Status.INVALID_SECTION, 0 if self.table.held else Status.RIGID_BODY_MOTION)
             needed = jnp.where(x > 100, 3, jnp.where(x > 10, 1, 0))
             w = (jnp.sqrt(x) + y * STATIONS[:, None]) * np.array([1.0, 2.0])[:, None, None]
-            idle = jax.lax.fori_loop(0, self.table.effort, lambda _, v: jnp.sin(v + y), x)
             blank = jnp.where(status == 0, 1.0, jnp.nan)
             return {
                 "status": status,
                 "warnings": jnp.where(y > 5, Caution.THICK_WALL.value, 0),
-                "error_estimate": 1e-9 * jnp.abs(idle) * blank,
+                "error_estimate": 1e-9 * jnp.exp(jnp.sin(x * y)) * blank,
                 "w": w * blank,
                 "wave": (x + 1j * y) * blank,
                 "level": jnp.full(x.shape, level),
@@ -104,7 +111,7 @@ class ToyModel:
         return solve
 
     def bytes_per_case(self, level):
-        return 1000 + 2000 * self.table.effort
+        return 1000
 
     def refusal(self, values):
         if self.pick(self.table.x, values) < 0:
@@ -121,8 +128,10 @@ def tables(sweep=None, **model):
 
 
 KINDS["toy"] = "toy:ToyStudy"
+install_gate()
 
 if __name__ == "__main__":
     from cupola.cli import main
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     main()

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+import tomli_w
+from typer.testing import CliRunner
+
+import cupola
+import toy
+from cupola.cli import app
+from processes import Processes, contents
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(here):
+    """Runs the command line in this process. An exception that would be a traceback fails the test."""
+    return lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def toy_file(here):
+    def write(sweep=None, **model):
+        Path("study.toml").write_text(tomli_w.dumps(toy.tables(sweep, **model)))
+        return "study.toml"
+
+    return write
+
+
+@pytest.fixture
+def processes(here):
+    started = Processes(here)
+    yield started
+    started.close()
+
+
+@pytest.fixture(scope="session")
+def long_sweep(tmp_path_factory):
+    """A study file of eight blocks, with every rung and some impossible cases, and the files of its finished store."""
+    folder = tmp_path_factory.mktemp("long_sweep")
+    samples = {"method": "lhs", "count": 30_000, "ranges": {"a": [-5, 150]}}
+    study = folder / "long.toml"
+    study.write_text(tomli_w.dumps(toy.tables({"samples": samples, "grid": {"b": [1, 2, 4, 8]}})))
+    cupola.run(cupola.load(study), folder / "undisturbed.zarr")
+    return study, contents(folder / "undisturbed.zarr")

@@ -1,0 +1,41 @@
+"""Every kernel must lower for CUDA, wholly on the device and in float64. A kind joins by shipping an example."""
+
+import re
+from importlib import resources
+
+import jax
+import numpy as np
+import pytest
+
+import cupola
+import toy
+from cupola.sweeps.kinds import KINDS
+from cupola.sweeps.rung import tiled
+
+EXAMPLES = sorted(file for file in resources.files("cupola.configs").iterdir() if file.name.endswith(".toml"))
+
+
+def faults(function, parameters):
+    with jax.enable_x64(True):
+        shapes = jax.ShapeDtypeStruct((1, parameters, 256), np.float64), jax.ShapeDtypeStruct((1,), np.int32)
+        try:
+            module = jax.export.export(jax.jit(function), platforms=["cuda"])(*shapes).mlir_module()
+        except (NotImplementedError, ValueError) as error:
+            return [str(error)]
+    return re.findall(r"custom_call @\w*callback\w*|[<x]b?f(?:32|16)>", module)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda file: file.stem)
+def test_the_kernel_exports(example):
+    study = cupola.load(example)
+    assert faults(tiled(study.model, 0), len(study.schema.parameters)) == []
+
+
+def test_every_kind_has_an_example():
+    assert {cupola.load(example).tables["model"]["kind"] for example in EXAMPLES} == set(KINDS) - {"toy"}
+
+
+def test_the_check_catches_float32_and_callbacks():
+    assert faults(tiled(cupola.Study(**toy.tables()).model, 0), 3) == []
+    assert faults(lambda values, used: values.astype(np.float32).astype(np.float64), 1)
+    assert faults(lambda values, used: jax.pure_callback(np.sin, values, values), 1)
