@@ -73,7 +73,16 @@ class Location:
 
     @as_os_errors()
     def make_folder(self, key: str = "") -> None:
-        self.fs.makedirs(f"{self.path}/{key}".rstrip("/"), exist_ok=True)
+        self._make(f"{self.path}/{key}".rstrip("/"))
+
+    @as_os_errors()
+    def make_parent(self) -> None:
+        self._make(self.path.rpartition("/")[0] or "/")
+
+    def _make(self, folder: str) -> None:
+        # An object store has no folders, and asking for one would create a bucket whose name was misspelt.
+        if self.is_local or self.path.startswith("/"):
+            self.fs.makedirs(folder, exist_ok=True)
 
     @as_os_errors()
     def names(self, key: str = "") -> list[str]:

@@ -29,8 +29,7 @@ _RECORD_BYTES = 512
 def locked(location: Location) -> Iterator[str]:
     """Holds the store, and yields a token that `read_token` returns wherever the same store is seen."""
     path = _lock_path(location)
-    with as_os_errors():
-        location.fs.makedirs(path.rpartition("/")[0] or "/", exist_ok=True)
+    location.make_parent()
     with contextlib.ExitStack() as stack:
         descriptor = _system_lock(location, stack)
         holder = _read(location)
