@@ -56,7 +56,10 @@ def connect(client: Client | None, scheduler: str | None, workers: int | None) -
             yield client
         except KilledWorker as error:
             raise RunError(f"workers keep dying on one block. Give them more memory and {_RESUME}") from error
-        except (FutureCancelledError, CommClosedError) as error:
+        except Exception as error:
+            # A lost scheduler shows as whichever error the next call to it happens to meet.
+            if client.status == "running" and not isinstance(error, FutureCancelledError | CommClosedError):
+                raise
             raise RunError(f"the dask cluster went away or dropped the work. Restart it and {_RESUME}") from error
 
 
