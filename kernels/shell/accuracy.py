@@ -32,17 +32,23 @@ class Accuracy(NamedTuple):
     deflection: PerCase  # the largest w over the local thickness
 
 
-def assess(meshed: Meshed, loading: Loading, solution: Solution, watched: Collection[str]) -> Accuracy:
+def assess(
+    meshed: Meshed, loading: Loading, solution: Solution, watched: Collection[str], stations: np.ndarray
+) -> Accuracy:
     """Errors of the `watched` fields, each over its own peak in its own load case."""
     point, section, thickness = jax.tree.map(
         lambda a: a[:, ::4], on_panels(meshed, (meshed.point, meshed.section, equivalent_thickness(meshed.wall)))
     )
     n = np.array(loading.harmonics, float)[:, None, None, None, None]
     is_clear = meshed.mesh.is_clear()
+    # Q_s of n >= 2 magnifies errors by 1 / r towards an apex, but is not read there: it is zero at the apex itself.
+    nearest = min(0.05, *(x for x in np.minimum(stations, 1 - stations) if x > 0), 1)
+    is_read = (n < 2) | meshed.mesh.is_clear(nearest / 2)
 
     def magnitudes(state: Array) -> dict[str, Array]:
         """(harmonic, panel, end, load_case, family, case)."""
         found = fields(point, section, jnp.asarray(n), state.swapaxes(0, 1), meshed.shell.outer)
+        found["Q_s"] = jnp.where(is_read, found["Q_s"], 0.0)
         shape = (*state.shape[:1], *state.shape[2:4], -1, loading.families, state.shape[-1])
         return {name: jnp.where(is_clear, jnp.abs(a), 0.0).reshape(shape) for name, a in found.items()}
 
@@ -120,3 +126,12 @@ def theory_limits(meshed: Meshed) -> dict[Caution, Array]:
         Caution.OVERLAPPING_RIBS: overlapping,
     }
     return {caution: jnp.any(where, axis=(0, 1, 2)) for caution, where in found.items()}
+
+
+def has_singular_apex(meshed: Meshed, loading: Loading) -> Array:
+    """Whether thin-shell theory gives unbounded stresses at a closed end."""
+    closed, y = meshed.places.closed, meshed.point.y
+    loaded = np.isin(range(len(closed)), loading.joints.joint if loading.joints else [])
+    has_force = jnp.any(closed & (loaded | meshed.shell.supports.fixed[:, 1])[:, None], axis=0)
+    is_sharp = (closed[0] & (jnp.abs(y[0, 0, 0]) > 1e-3)) | (closed[-1] & (jnp.abs(y[-1, -1, 0]) > 1e-3))
+    return has_force | (is_sharp & (max(loading.harmonics) > 0))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from cupola.kernels.flags import Caution
-from cupola.kernels.shell.accuracy import assess, theory_limits
+from cupola.kernels.shell.accuracy import assess, has_singular_apex, theory_limits
 from cupola.kernels.shell.outputs import REACTIONS
 from cupola.kernels.shell.peaks import Waves
 from cupola.kernels.shell.results import Results, with_combinations
@@ -44,7 +44,7 @@ def analyse(meshed: Meshed, loading: Loading, request: Request, unseen: Array) -
     shell, names, tolerance = meshed.shell, set(request.names), request.tolerance
     solution = solve_statics(meshed, loading)
     results = Results(meshed, with_combinations(solution.response, loading), Waves(loading.harmonics, loading.families))
-    accuracy = assess(meshed, loading, jax.lax.stop_gradient(solution), request.watched)
+    accuracy = assess(meshed, loading, jax.lax.stop_gradient(solution), request.watched, request.stations)
     found = geometry(meshed, request.stations) | {"fourier_tail": jnp.maximum(accuracy.fourier_tail, unseen)}
     found |= results.at_stations(request.names, request.stations, request.angles)
     if not names.isdisjoint(REACTIONS):
@@ -59,7 +59,6 @@ def analyse(meshed: Meshed, loading: Loading, request: Request, unseen: Array) -
         mesh_error = jnp.maximum(mesh_error, jnp.max(shell.meridian.curves.error, axis=0))
     # An apex that the mesh was not planned for has no plug, and no finer mesh will give it one.
     has_no_plug = (closed[0] & (meshed.mesh.clear[0][0] == 0)) | (closed[-1] & (meshed.mesh.clear[1][-1] == 1))
-    at_point = shell.supports.fixed[:, 1] | np.isin(range(len(closed)), loading.joints.joint if loading.joints else [])
     by_case = (len(loading.harmonics), len(loading.gravity), loading.families, -1)
     unbalanced, total = solution.unbalanced.reshape(by_case), solution.total_load.reshape(by_case)
     evidence = Evidence(
@@ -71,7 +70,7 @@ def analyse(meshed: Meshed, loading: Loading, request: Request, unseen: Array) -
         | {
             Caution.LARGE_DISPLACEMENT: accuracy.deflection > 0.5,
             Caution.FOURIER_NOT_CONVERGED: found["fourier_tail"] > tolerance,
-            Caution.POINT_FORCE_AT_APEX: jnp.any(closed & at_point[:, None], axis=0),
+            Caution.SINGULAR_APEX: has_singular_apex(meshed, loading),
         },
     )
     return {name: found[name] for name in request.names if name in found}, evidence

@@ -50,6 +50,10 @@ class Meridian(NamedTuple):
     curves: Curves | None
 
     @property
+    def is_curved(self) -> bool:
+        return self.arcs is not None or self.curves is not None
+
+    @property
     def chord(self) -> PerSegment:
         return jnp.sqrt(jnp.diff(self.r, axis=0) ** 2 + jnp.diff(self.z, axis=0) ** 2)
 
@@ -94,7 +98,7 @@ class Meridian(NamedTuple):
 
     def outer_side(self) -> Float[Array, " case"]:
         """+1 if the outer face is to the right of the drawing: the integral of r dz is positive, or a plate's top."""
-        x, weights = np.polynomial.legendre.leggauss(1 if self.arcs is None and self.curves is None else 12)
+        x, weights = np.polynomial.legendre.leggauss(12 if self.is_curved else 1)
         point = self.at(np.arange(len(self.r) - 1)[:, None], (x[:, None, None] + 1) / 2)
         terms = weights[:, None, None] * point.r * self.length
         swept = jnp.sum(terms * point.y, axis=(0, 1))

@@ -40,6 +40,11 @@ class Mesh(NamedTuple):
     is_rough: Bool[Array, " case"] | bool  # some formula is not smooth within a panel
 
     @property
+    def has_apex(self) -> bool:
+        """Whether any case may be closed."""
+        return not isinstance(self.clear[0], np.ndarray)
+
+    @property
     def segment(self) -> Int[np.ndarray, "panel 1 1 1"]:
         return self.spans.of_panel[:, None, None, None]
 
@@ -50,8 +55,10 @@ class Mesh(NamedTuple):
     def lengths(self, meridian: Meridian) -> Float[Array, "panel case"]:
         return (self.end - self.start) * pick(meridian.length, self.spans.of_panel[:, None])
 
-    def is_clear(self) -> Bool[Array, "panel 1 1 case"]:
+    def is_clear(self, margin: float = 0.0) -> Bool[Array, "panel 1 1 case"]:
+        """Which panels are clear of any plug, and at least the fraction `margin` from it."""
         low, high = (bound[self.spans.of_panel] for bound in self.clear)
+        low, high = low + margin * (low > 0), high - margin * (high < 1)
         return jnp.asarray((self.start >= low) & (self.end <= high))[:, None, None]
 
     def locate(self, segment: Int[np.ndarray, "point 1"], x: Fraction) -> Index:

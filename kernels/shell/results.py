@@ -88,7 +88,7 @@ class Results(NamedTuple):
         names = [name for name in names if name in FIELDS or name in STRESSES]
         mesh, count = self.meshed.mesh, len(self.meshed.places.r) - 1
         segment, x = np.repeat(np.arange(count), len(stations))[:, None], np.tile(stations, count)[:, None]
-        if isinstance(mesh.clear[0], np.ndarray):
+        if not mesh.has_apex:
             found = self._at_stations(segment, x, names)
         else:
             # Next to a plug, extrapolate from two points that are clear of it.

@@ -8,14 +8,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell import rigid
+from cupola.kernels.shell.basis import panel_basis
 from cupola.kernels.shell.equations import energy
 from cupola.kernels.shell.joints import Restraints, as_blocks, restraints, ring_stiffness
 from cupola.kernels.shell.loads import joint_patterns, surface_patterns
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.transfer.chain import Blocks, Joints
+from cupola.kernels.transfer.crossing import cross, rates
 from cupola.kernels.transfer.dense_output import hermite
-from cupola.kernels.transfer.magnus import PANEL_POINTS, RICHARDSON, SIMPSON_WEIGHTS, Panel, advance, cross_panel
+from cupola.kernels.transfer.magnus import PANEL_POINTS, RICHARDSON, SIMPSON_WEIGHTS, Panel
 from cupola.kernels.transfer.small import product, transpose
 from cupola.kernels.transfer.solve import joint_forces, solve
 from cupola.kernels.transfer.sparse import Sparse
@@ -52,7 +54,6 @@ def _interpolate(values: Array, slopes: Array, x: np.ndarray) -> Array:
 def solve_statics(meshed: Meshed, loading: Loading) -> Solution:
     on_surface, on_joints = surface_patterns(meshed, loading), joint_patterns(meshed, loading)
     columns = (len(loading.gravity) * loading.families, meshed.lengths.shape[-1])
-    may_float = meshed.shell.supports.may_float and min(loading.harmonics) < 2
 
     def one_harmonic(harmonic: tuple[Array, Array]) -> Solution:
         index, n = harmonic
@@ -62,7 +63,7 @@ def solve_statics(meshed: Meshed, loading: Loading) -> Solution:
         at_joints = jnp.zeros((len(meshed.places.r), 4, *columns))
         if on_joints is not None:
             at_joints = jnp.stack(on_joints.columns(index, loading), axis=1)
-        return _solve_harmonic(meshed, n, surface, at_joints, may_float)
+        return _solve_harmonic(meshed, n, surface, at_joints, loading)
 
     count = len(loading.harmonics)
     if count == 1:
@@ -76,33 +77,33 @@ def on_panels(meshed: Meshed, tree: Any) -> Any:
     return jax.tree.map(lambda a: jnp.broadcast_to(a, meshed.point.r.shape), tree)
 
 
-def _cross_panels(meshed: Meshed, n: Array, surface: list[Array]) -> Panel:
-    def cross(panel: tuple) -> Panel:
+def _cross_panels(meshed: Meshed, n: Array, surface: list[Array], may_turn: bool) -> Panel:
+    def one_panel(panel: tuple) -> Panel:
         (point, section), loads, length = panel
-        A = energy(point, section, n).generator().dense()[:, :, :, 0]
-        f = -jnp.swapaxes(Sparse.column([0, 0, 0, 0, *loads, 0]).dense()[:, 0], 1, 2)
-        return cross_panel(jnp.concatenate([A, f], axis=1), length)
+        basis = panel_basis(point, section, n, meshed.shell.meridian.is_curved, may_turn and meshed.mesh.has_apex)
+        return cross(energy(point, section, n).generator(), Sparse.column([*loads, 0]), length, basis)
 
-    return jax.lax.map(cross, (on_panels(meshed, (meshed.point, meshed.section)), surface, meshed.lengths))
+    return jax.lax.map(one_panel, (on_panels(meshed, (meshed.point, meshed.section)), surface, meshed.lengths))
 
 
 def _slopes(meshed: Meshed, n: Array, surface: list[Array], values: Array) -> Array:
     point, section, loads = jax.tree.map(
         lambda a: a[:, ::2], (*on_panels(meshed, (meshed.point, meshed.section)), surface)
     )
-    rates = energy(point, section, n).generator() @ Sparse.column(values) - Sparse.column([0, 0, 0, 0, *loads, 0])
-    return (rates * meshed.lengths[:, None, None]).dense()[:, 0]
+    slopes = rates(energy(point, section, n).generator(), Sparse.column(values), Sparse.column([*loads, 0]))
+    return (slopes * meshed.lengths[:, None, None]).dense()[:, 0]
 
 
-def _solve_harmonic(meshed: Meshed, n: Array, surface: list[Array], at_joints: Blocks, may_float: bool) -> Solution:
+def _solve_harmonic(meshed: Meshed, n: Array, surface: list[Array], at_joints: Blocks, loading: Loading) -> Solution:
     shell, places, spans = meshed.shell, meshed.places, meshed.mesh.spans
     held = restraints(shell, places, n)
     rings = 0.0 if shell.rings is None else ring_stiffness(shell.rings, places, n)
     basis = as_blocks(held.rows.inverse(), places.r)
     joints = Joints(held.spring_stiffness() + rings, at_joints, basis, held.held)
-    floating = _Floating.of(meshed, n, held) if may_float else None
+    floating = _Floating.of(meshed, n, held) if shell.supports.may_float and min(loading.harmonics) < 2 else None
 
-    panels = _cross_panels(meshed, n, surface)
+    may_turn = 1 in loading.harmonics or (0 in loading.harmonics and loading.families == 2)
+    panels = _cross_panels(meshed, n, surface, may_turn)
     on_both_meshes = jax.tree.map(lambda a: jnp.broadcast_to(a[..., None, :], (*a.shape[:-1], 2, a.shape[-1])), joints)
     states = solve(panels.whole, spans, on_both_meshes, floating and floating.steadying)
 
@@ -111,7 +112,7 @@ def _solve_harmonic(meshed: Meshed, n: Array, surface: list[Array], at_joints: B
 
     # Richardson's extrapolation raises the order from four to six.
     ends, q = (both[..., 0, :] + change(both) / RICHARDSON for both in (states.panels, states.joints))
-    middles = jax.vmap(advance)(panels.first_half, ends[:, 0])
+    middles = jax.vmap(Panel.middle)(panels, ends[:, 0], ends[:, 1])
     values = jnp.moveaxis(jnp.stack([ends[:, 0], middles, ends[:, 1]], axis=1), 2, 0)
     slopes = _slopes(meshed, n, surface, values)
 

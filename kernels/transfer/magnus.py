@@ -29,6 +29,10 @@ class Panel(NamedTuple):
     first_half: Matrix
     growth: Float[Array, " *case"]  # length times the largest |eigenvalue| of A
 
+    def middle(self, start: Matrix, end: Matrix) -> Matrix:
+        """The state half way, given better ones at the ends: the first step makes half of the error of both."""
+        return advance(self.first_half, start) + (end - advance(self.whole[:, :, 0], start)) / 2
+
 
 def cross_panel(generators: Float[Array, "row column point *case"], length: Float[Array, " *case"]) -> Panel:
     def step(points: Array) -> tuple[Matrix, Array]:
@@ -65,15 +69,11 @@ def _exponential(x: Matrix) -> tuple[Matrix, Array]:
     """
     x2 = product(x, x)
     x3, x4 = product(x2, x), product(x2, x2)
-    terms = np.array([1 / factorial(k) for k in range(13)])
+    terms = np.array([1 / factorial(k) for k in range(1, 13)]).reshape(3, 4)
 
-    def cubic(c: Array | np.ndarray) -> Matrix:
-        return c[0] * identity(x) + c[1] * x + c[2] * x2 + c[3] * x3
+    def quartic(c: Array | np.ndarray) -> Matrix:
+        return c[0] * x + c[1] * x2 + c[2] * x3 + c[3] * x4
 
     # A loop, because XLA would otherwise fuse one product into the next and recompute it for every row.
-    series, _ = jax.lax.scan(
-        lambda inner, c: (cubic(c) + product(x4, inner), None),
-        cubic(terms[8:12]) + terms[12] * x4,
-        terms[:8].reshape(2, 4)[::-1],
-    )
-    return series, largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))
+    series, _ = jax.lax.scan(lambda inner, c: (quartic(c) + product(x4, inner), None), quartic(terms[2]), terms[1::-1])
+    return identity(x) + series, largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))

@@ -3,6 +3,7 @@
 The plan only has to be good enough that most cases pass at once: every case still measures its own error.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -17,11 +18,11 @@ from cupola.sweeps.expressions import Switch, switches
 from cupola.sweeps.shell.survey import GRID, Along, Findings
 from cupola.sweeps.shell.tables import FRACTION, POSITION
 
-# Panels at a tolerance of 1e-5. Their number grows with the fourth root of the accuracy.
-_PER_SEGMENT = 2.0
-_PER_LOG_RADIUS = 6.0
-_PER_RADIAN_OF_TURN = 12.0
-_PER_WAVE_OF_DATA = 4.0
+# A panel of length h errs by about this times (h rate)^3 (h change), where `rate` is that of the fastest solution
+# and `change` that of the equations' coefficients. Fitted on cones, domes, plates and silos.
+_ERROR_CONSTANT = 4e-4
+# A lone case costs nothing beside a second compilation, so it starts on a finer mesh.
+_LONE_CASE_MARGIN = 2.0
 # Neighbouring panels differ in length by at most this share of their distance.
 _GRADING = 0.4
 
@@ -30,6 +31,7 @@ class MeshPlan(NamedTuple):
     counts: np.ndarray  # (segment, x): the number of panels up to each fraction of the grid
     apexes: tuple[Apex, Apex]
     slots: list[tuple[int, int]]  # (segment, switch) to look for kinks at
+    hardest_level: int  # the rung that the most demanding probe should need
 
     def panels(self, level: int) -> np.ndarray:
         return np.ceil(self.counts[:, -1]).astype(int) * 2**level
@@ -47,7 +49,7 @@ def plan_mesh(
 ) -> MeshPlan:
     """`found` holds possible cases only."""
     point, length = found.point, found.length[:, None]
-    apexes = _apex(found, 0, tolerance), _apex(found, -1, tolerance)
+    apexes = _apex(found, 0, harmonics, tolerance), _apex(found, -1, harmonics, tolerance)
     within = np.ones(point.r.shape, bool)
     within[0] &= (apexes[0].plug <= GRID)[:, None] | ~found.closed[0]
     within[-1] &= (1 - apexes[1].plug >= GRID)[:, None] | ~found.closed[-1]
@@ -56,13 +58,18 @@ def plan_mesh(
     section = found.section
     walls = [np.log(a) for a in (*section.stretch, *section.bending)]
     peaks = np.abs(found.pressures).max(axis=(1, 2), keepdims=True, initial=1e-300)
-    shape = _PER_LOG_RADIUS * length * np.abs(point.c) / np.maximum(point.r, 1e-300) + _PER_RADIAN_OF_TURN * turning
-    data = np.max([_waviness(a) for a in (*walls, *(found.pressures / peaks))], axis=0)
-    data = np.maximum(data, np.max([np.abs(np.gradient(a, GRID, axis=1)) for a in walls], axis=0) / 2)
-    data = _PER_WAVE_OF_DATA * np.maximum(data, _roaming(found.pressures / peaks, found.switches))
-    by_error = np.maximum(np.maximum(shape, data), _PER_SEGMENT) * (1e-5 / tolerance) ** 0.25
-    roots = np.maximum(*(_roots(found, n) for n in (min(harmonics), max(harmonics))))
-    by_growth = length * roots / min(allowed_growth(0.7 * tolerance), 0.9 * MAX_GROWTH)
+    # Rates are per length of the segment.
+    roots = length * np.maximum(*(_roots(found, n) for n in (min(harmonics), max(harmonics))))
+    rates = [
+        length * np.abs(point.c) / np.maximum(point.r, 1e-300) + 3 * turning,
+        *(np.abs(np.gradient(a, GRID, axis=1)) / 2 for a in walls),
+        *(_waviness(a) / 2 for a in (*walls, *(found.pressures / peaks))),
+        _roaming(found.pressures / peaks, found.switches),
+    ]
+    change = reduce(np.maximum, rates, 1.0)
+    by_error = (_ERROR_CONSTANT * (roots + 2 * change) ** 3 * change / tolerance) ** 0.25
+    by_error *= _LONE_CASE_MARGIN if point.r.shape[-1] == 1 else 1
+    by_growth = roots / min(allowed_growth(0.7 * tolerance), 0.9 * MAX_GROWTH)
     density = np.where(within, np.nan_to_num(np.maximum(by_error, by_growth), posinf=0), 0)
 
     # One extreme case is better run again on a higher rung than allowed to slow down all the others.
@@ -72,7 +79,7 @@ def plan_mesh(
     size = np.minimum.accumulate(size - _GRADING * GRID, axis=1) + _GRADING * GRID
     size = np.minimum.accumulate((size + _GRADING * GRID)[:, ::-1], axis=1)[:, ::-1] - _GRADING * GRID
     counts = cumulative_trapezoid(within.any(axis=-1) / np.maximum(size, 1e-14), GRID, initial=0)
-    return MeshPlan(counts, apexes, _slots(found, kinks))
+    return MeshPlan(counts, apexes, _slots(found, kinks), int(np.log2(needs.max() / needs[ordinary].max()) + 0.99))
 
 
 def _roots(found: Findings, n: int) -> Along:
@@ -108,14 +115,15 @@ def _roaming(pressures: np.ndarray, switches: np.ndarray) -> Along:
     return needed
 
 
-def _apex(found: Findings, end: int, tolerance: float) -> Apex:
+def _apex(found: Findings, end: int, harmonics: tuple[int, ...], tolerance: float) -> Apex:
     """The plug disturbs resultants by (plug / distance)^2, and extrapolating to the apex errs by distance^2."""
     if not (closed := found.closed[end]).any():
         return Apex()
     length, thickness = found.length[end], found.thickness[end, end]
-    reach = np.minimum(length, np.sqrt(found.point.r[end].max(axis=0) * thickness))
+    slope = np.abs(found.point.y[end, end]) + 1e-12
+    reach = reduce(np.minimum, (length, np.sqrt(found.point.r[end].max(axis=0) * thickness), thickness / slope))
     # At the tip of a cone, a smaller plug would lose sway to round-off in the bending terms.
-    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * np.abs(found.point.y[end, end]))
+    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * slope * (1 in harmonics))
     plug, reach = (float(np.min((a / length)[closed])) for a in (np.minimum(plug, 1e-3 * reach), reach))
     plug = max(plug, 10 * GRID[0])
     return Apex(plug, float(np.sqrt(plug * reach)))

@@ -22,13 +22,13 @@ from cupola.sweeps.shell.faults import Sampled, first_status, load_faults, shell
 from cupola.sweeps.shell.meshing import plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
-from cupola.sweeps.shell.survey import Findings, Survey, find_switches
+from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_switches
 
 if TYPE_CHECKING:
     from cupola.sweeps.shell.study import ShellStudy
 
 _CURVE_TERMS = (48, 160, 512)
-_TOP_LEVEL = 7
+_SPARE_LEVELS = 6
 # Panels times harmonics times load columns: a few gigabytes for one case.
 MAX_WORK = 1_500_000
 
@@ -56,8 +56,11 @@ class ShellModel:
             raise StudyError(
                 "model", cause, "Check the units, or use fewer harmonics, load cases or a looser tolerance"
             )
-        self.top_level = max(level for level in range(_TOP_LEVEL + 1) if self._work(level) <= MAX_WORK)
-        self.notes = self._notes(found, study.output.variables is None)
+        levels = range(self.plan.hardest_level + _SPARE_LEVELS + 1)
+        self.top_level = max(level for level in levels if self._work(level) <= MAX_WORK)
+        self.notes = [describe_edge_zones(found)]
+        if study.output.variables is None and (key := missing_mass(self.table)):
+            self.notes.append(f"there is no mass among the results, because {key} is not given")
 
     def _survey_probes(self, probes: np.ndarray) -> Findings:
         """The findings for the possible probes, with curves fitted closely enough."""
@@ -74,12 +77,6 @@ class ShellModel:
             cause = "the curve has a kink or is too wavy to follow within the tolerance"
             raise StudyError(f"model.segments[{segment}].radius", cause, "Split the segment there")
         return found
-
-    def _notes(self, found: Findings, wants_all: bool) -> list[str]:
-        notes = []
-        if wants_all and (key := missing_mass(self.table)):
-            notes.append(f"There is no mass among the results, because {key} is not given.")
-        return notes
 
     def _columns(self) -> int:
         cases = len(self.table.load_cases) + len(self.table.combinations)

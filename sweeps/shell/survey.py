@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.sampling import sample
-from cupola.kernels.shell.wall import Stiffness, equivalent_thickness
+from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Switch, Tree, switches
 from cupola.sweeps.formulas import Formulas
@@ -30,6 +31,7 @@ class Findings(NamedTuple):
     point: Point
     section: Stiffness
     thickness: Along
+    edge_zone: Along
     pressures: Float[np.ndarray, "load segment x probe"]
     switches: Float[np.ndarray, "switch segment x probe"]
     length: Float[np.ndarray, "segment probe"]
@@ -50,6 +52,15 @@ def find_switches(model: ShellTable) -> dict[Switch, list[int]]:
         for switch in switches(tree, (*POSITION, FRACTION)):
             found.setdefault(switch, set()).update(segments)
     return {switch: sorted(segments) for switch, segments in found.items()}
+
+
+def describe_edge_zones(found: Findings) -> str:
+    ends = np.minimum(found.edge_zone[:, [0, -1]], found.length.sum(axis=0))
+    open_ends = ends[~np.stack([found.closed[:-1], found.closed[1:]], axis=1)]
+    if not open_ends.size:
+        return "the shell has no edge to disturb it"
+    lengths = " to ".join(dict.fromkeys(f"{length:.3g}" for length in (open_ends.min(), open_ends.max())))
+    return f"edge disturbances fall to 5 % within {lengths} m of a joint (output edge_zone)"
 
 
 class Survey:
@@ -73,7 +84,7 @@ class Survey:
         return findings, refusals
 
     def _trace(self, values: Array) -> tuple[Findings, list[Array]]:
-        model, formulas, jnp = self.model, Formulas(self.names, values), jax.numpy
+        model, formulas = self.model, Formulas(self.names, values)
         shell = assemble_shell(model, formulas, self.curve_terms)
         loading, _ = assemble_loading(model, self.harmonics, formulas)
         segment = np.arange(len(model.segments))
@@ -88,7 +99,8 @@ class Survey:
         curves, length = shell.meridian.curves, shell.meridian.length
         findings = Findings(
             *jax.tree.map(
-                lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0], (point, section, equivalent_thickness(wall))
+                lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0],
+                (point, section, equivalent_thickness(wall), edge_zone(section, point.r, point.y)),
             ),
             pressures[..., 0, :],
             (formulas.each(trees, variables_at(point)) if trees else none)[..., 0, :],
