@@ -1,6 +1,9 @@
 """What a dask worker runs. It is sent the study's text and a block's number, and compiles once for each study."""
 
+import ctypes
 import hashlib
+import os
+import platform
 import threading
 import tomllib
 from collections import OrderedDict
@@ -78,6 +81,7 @@ def _ladder(job: Job) -> Ladder:
             # A worker that joined after the start has not been checked.
             if (version := metadata.version("cupola")) != job.version:
                 raise RunError(f"a worker has cupola {version}, not {job.version}. Install the same version everywhere")
+            _keep_freed_memory()
             probes = np.array(job.probes, np.float64).T
             model = validate(job.schema, tomllib.loads(job.text)).build(probes)
             threads = distributed.get_worker().state.nthreads
@@ -86,3 +90,13 @@ def _ladder(job: Job) -> Ladder:
                 _ladders.popitem(last=False)
         _ladders.move_to_end(key)
         return _ladders[key]
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc hand memory back at once. Each batch then faults its buffers in anew, a quarter slower."""
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        libc = ctypes.CDLL(None)
+        # The highest values that glibc moves to by itself when it is left alone.
+        libc.mallopt(trim_threshold, 2**26)
+        libc.mallopt(mmap_threshold, 2**25)
