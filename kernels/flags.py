@@ -44,5 +44,5 @@ CAUTION_ADVICE = {
     Caution.LARGE_DISPLACEMENT: "the deflection exceeds half the wall's thickness, where linear theory may not hold",
     Caution.FOURIER_NOT_CONVERGED: "the series round the axis is cut short; raise analysis.static.max_harmonic",
     Caution.OVERLAPPING_RIBS: "ribs are wider than their pitch somewhere, so their stiffness and mass count twice",
-    Caution.SINGULAR_APEX: "an apex has a point force, or is a sharp tip loaded unevenly; ignore the values right at it",
+    Caution.SINGULAR_APEX: "an apex has a point force, or is a sharp tip loaded unevenly; ignore the values there",
 }

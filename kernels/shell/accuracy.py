@@ -13,7 +13,7 @@ from cupola.kernels.shell.equations import fields
 from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.results import with_combinations
 from cupola.kernels.shell.sampling import Meshed
-from cupola.kernels.shell.statics import Solution, on_panels
+from cupola.kernels.shell.statics import Solution
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import edge_zone, equivalent_thickness, stiffness
 
@@ -37,7 +37,7 @@ def assess(
 ) -> Accuracy:
     """Errors of the `watched` fields, each over its own peak in its own load case."""
     point, section, thickness = jax.tree.map(
-        lambda a: a[:, ::4], on_panels(meshed, (meshed.point, meshed.section, equivalent_thickness(meshed.wall)))
+        lambda a: a[:, ::4], meshed.on_panels((meshed.point, meshed.section, equivalent_thickness(meshed.wall)))
     )
     n = np.array(loading.harmonics, float)[:, None, None, None, None]
     is_clear = meshed.mesh.is_clear()
@@ -56,7 +56,7 @@ def assess(
         """At any angle and place, for each load case."""
         return jnp.max(jnp.sum(a, axis=(0, 4)), axis=(0, 1))
 
-    values, changes = magnitudes(solution.response.values[:, :, :, ::2]), magnitudes(solution.mesh_change)
+    values, changes = magnitudes(solution.response.states.values[:, :, :, ::2]), magnitudes(solution.mesh_change)
     thinnest = jnp.min(thickness, axis=(0, 1, 2))
 
     def size(*terms: Array) -> Array:
@@ -93,7 +93,7 @@ def assess(
 
 
 def _deflection(loading: Loading, point: Point, thickness: Array, solution: Solution) -> PerCase:
-    q = with_combinations(solution.response, loading).values[:, :2, :, ::2]
+    q = with_combinations(solution.response, loading).states.values[:, :2, :, ::2]
     w = (point.y * q[:, 0] - point.c * q[:, 1]) / thickness
     w = w.reshape(*w.shape[:3], -1, loading.families, w.shape[-1])
     return jnp.max(jnp.sum(jnp.sqrt(jnp.sum(w**2, axis=4)), axis=0), axis=(0, 1, 2))

@@ -35,7 +35,7 @@ def geometry(meshed: Meshed, stations: np.ndarray) -> dict[str, Array]:
     x = stations[:, None] + 0 * segment
     point = meridian.at(segment, x)
     clear = sample(meshed.shell, segment, jnp.clip(x.clip(1e-11, 1 - 1e-11), low[:, None], high[:, None]))
-    zone = jnp.minimum(edge_zone(clear.section, clear.point.r, clear.point.y), sum(meridian.length))
+    zone = jnp.minimum(edge_zone(clear.section, clear.point.r, clear.point.y), meridian.total_length)
     return {"mass": meshed.mass(), "r": point.r, "z": point.z, "s": point.s, "edge_zone": zone}
 
 

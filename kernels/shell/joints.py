@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from cupola.kernels.shell.structure import GRAVITY, Rings, Shell
 from cupola.kernels.shell.wall import torsion_constant
-from cupola.kernels.transfer.chain import Blocks
+from cupola.kernels.transfer.chain import Blocks, Joints
 from cupola.kernels.transfer.sparse import Entry, Sparse
 
 
@@ -40,7 +40,9 @@ def ring_strains(rings: Rings, places: Places, n: Entry) -> Sparse:
     )
 
 
-def ring_stiffness(rings: Rings, places: Places, n: Entry) -> Blocks:
+def ring_stiffness(rings: Rings | None, places: Places, n: Entry) -> Blocks:
+    if rings is None:
+        return as_blocks(Sparse((4, 4), {}), places.r)
     w, h, E = rings.width, rings.height, rings.E
     rigidities = [E * w * h, E * h * w**3 / 12, E * w * h**3 / 12, E / (2 * (1 + rings.nu)) * torsion_constant(w, h)]
     section = Sparse((4, 4), {(k, k): x for k, x in enumerate(rigidities)}) * (places.r[rings.joint] + rings.dr)
@@ -70,9 +72,11 @@ class Restraints(NamedTuple):
     held: Bool[Array, "joint 4 case"]  # rigidly, by the user or by a plug
     spring: Float[Array, "joint 4 case"]  # per radian
 
-    def spring_stiffness(self) -> Blocks:
+    def joints(self, other_stiffness: Blocks) -> Joints:
+        rows, like = self.rows, self.spring[:, 0]
         springs = Sparse((4, 4), {(k, k): self.spring[:, k] for k in range(4)})
-        return as_blocks((self.rows.T @ springs @ self.rows).symmetric(), self.spring[:, 0])
+        stiffness = as_blocks((rows.T @ springs @ rows).symmetric(), like) + other_stiffness
+        return Joints(stiffness, as_blocks(rows, like), as_blocks(rows.inverse(), like), self.held)
 
 
 def restraints(shell: Shell, places: Places, n: Array) -> Restraints:

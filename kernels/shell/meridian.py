@@ -68,8 +68,12 @@ class Meridian(NamedTuple):
         return length
 
     @property
+    def total_length(self) -> Float[Array, " case"]:
+        return jnp.sum(self.length, axis=0)
+
+    @property
     def closed(self) -> Bool[Array, "joint case"]:
-        return jnp.abs(self.r) <= 1e-12 * sum(self.chord)
+        return jnp.abs(self.r) <= 1e-12 * jnp.sum(self.chord, axis=0)
 
     def at(self, segment: Index, x: Fraction) -> Point:
         r0, z0 = pick(self.r[:-1], segment), pick(self.z[:-1], segment)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -10,15 +11,12 @@ from jaxtyping import Array, Float
 from cupola.kernels.shell import equations
 from cupola.kernels.shell.joints import ring_strains
 from cupola.kernels.shell.meridian import Fraction
-from cupola.kernels.shell.mesh import inside
 from cupola.kernels.shell.outputs import FIELDS, STRESSES
 from cupola.kernels.shell.peaks import PEAK_POINTS, Waves, peak
 from cupola.kernels.shell.sampling import Meshed, Sample, sample
 from cupola.kernels.shell.statics import Response
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import face_stress, rib_tip_stress
-from cupola.kernels.tables import pick
-from cupola.kernels.transfer.dense_output import hermite
 
 _SINE = equations.SINE_FIELDS | {"tau_outer", "tau_inner", "reaction_circumferential"}
 _RIB_TIPS = ("sigma_meridional_rib", "sigma_ring_rib")
@@ -34,7 +32,7 @@ def with_combinations(response: Response, loading: Loading) -> Response:
         combined = jnp.sum(cases * factors[:, :, None], axis=-3)
         return jnp.concatenate([a, combined.reshape(*a.shape[:-2], -1, a.shape[-1])], axis=-2)
 
-    return Response(*map(extend, response))
+    return jax.tree.map(extend, response)
 
 
 class Results(NamedTuple):
@@ -59,7 +57,7 @@ class Results(NamedTuple):
 
     def _amplitudes(self, at: Sample, state: Array) -> dict[str, Array]:
         """Fields and stresses of each harmonic."""
-        shell, n = self.meshed.shell, self._harmonics(state.ndim - 1)
+        shell, n, state = self.meshed.shell, self._harmonics(state.ndim - 1), state.swapaxes(0, 1)
         found = equations.fields(at.point, at.section, n, state, shell.outer)
         strains = equations.strains(at.point, at.section, n, state)
         for face, side in ("outer", shell.outer), ("inner", -shell.outer):
@@ -71,17 +69,8 @@ class Results(NamedTuple):
         return found
 
     def _at_stations(self, segment: np.ndarray, x: Fraction, names: Collection[str]) -> dict[str, Array]:
-        mesh = self.meshed.mesh
-        panel = mesh.locate(segment, x)
-        start, end = pick(mesh.start, panel), pick(mesh.end, panel)
-        within = (x - start) / jnp.where(end > start, end - start, 1.0)
-        nodes = []
-        for table in self.response.values, self.response.slopes:
-            index = panel[None, None, :, None, None]
-            rows = table[:, :, panel[:, 0]] if panel.shape[-1] == 1 else jnp.take_along_axis(table, index, axis=2)
-            nodes.append([rows[:, :, :, k].swapaxes(0, 1) for k in range(3)])
-        at = sample(self.meshed.shell, segment[:, None], inside(start, end, within)[:, None])
-        found = self._amplitudes(at, hermite(*nodes, within[:, None]))
+        panel, within, at = self.meshed.locate(segment, x)
+        found = self._amplitudes(at, self.response.states.within(panel, within))
         return {name: jnp.where(_exists(at, name), found[name], jnp.nan) for name in names}
 
     def at_stations(self, names: Collection[str], stations: np.ndarray, angles: np.ndarray) -> dict[str, Array]:
@@ -145,7 +134,7 @@ class Results(NamedTuple):
     def peaks(self) -> dict[str, Array]:
         mesh, rings = self.meshed.mesh, self.meshed.shell.rings
         at = sample(self.meshed.shell, mesh.segment, mesh.fractions(PEAK_POINTS))
-        found = self._amplitudes(at, self.response.state(PEAK_POINTS))
+        found = self._amplitudes(at, self.response.states.at(PEAK_POINTS))
 
         def stress(name: str) -> Array:
             return jnp.where(_exists(at, name) & mesh.is_clear(), found[name], 0.0)

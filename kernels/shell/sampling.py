@@ -1,17 +1,18 @@
 """The shell evaluated at chosen points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell.joints import Places, ring_mass
 from cupola.kernels.shell.meridian import Fraction, Point
-from cupola.kernels.shell.mesh import Mesh
+from cupola.kernels.shell.mesh import Mesh, inside
 from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.wall import Stiffness, Wall, mass_per_area, stiffness
-from cupola.kernels.tables import Index
+from cupola.kernels.tables import Index, pick
 from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS
 
 
@@ -40,11 +41,22 @@ class Meshed(NamedTuple):
 
     @property
     def size(self) -> Float[Array, " case"]:
-        return sum(self.shell.meridian.length) + jnp.max(self.places.r, axis=0)
+        return self.shell.meridian.total_length + jnp.max(self.places.r, axis=0)
 
     def weights(self, rule: np.ndarray = BOOLE_WEIGHTS) -> Float[Array, "panel 5 1 case"]:
         """Of an integral along the meridian."""
         return self.lengths[:, None, None] * rule[:, None, None]
+
+    def on_panels(self, tree: Any) -> Any:
+        """Every array in it with its full shape, so that it can be sliced or scanned over."""
+        return jax.tree.map(lambda a: jnp.broadcast_to(a, jnp.broadcast_shapes(jnp.shape(a), self.point.r.shape)), tree)
+
+    def locate(self, segment: np.ndarray, x: Fraction) -> tuple[Index, Array, Sample]:
+        """For points (point, case) on the meridian: their panels, their fractions of those, and the shell there."""
+        panel = self.mesh.locate(segment, x)
+        start, end = pick(self.mesh.start, panel), pick(self.mesh.end, panel)
+        within = (x - start) / jnp.where(end > start, end - start, 1.0)
+        return panel, within, sample(self.shell, segment[:, None], inside(start, end, within)[:, None])
 
     def mass(self) -> Float[Array, " case"]:
         mass = jnp.sum(self.weights() * self.point.r * mass_per_area(self.wall), axis=(0, 1, 2))

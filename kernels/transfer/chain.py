@@ -13,71 +13,75 @@ Blocks = Float[Array, "joint row column *case"]
 
 
 class Joints(NamedTuple):
-    """What acts at the joints. Supports hold coordinates x of their own, with q = basis x."""
+    """What acts at the joints. Supports hold coordinates of their own, x = rows q, and q = basis x."""
 
     stiffness: Blocks
-    load: Blocks
+    rows: Blocks
     basis: Blocks
     held: Bool[Array, "joint row *case"]
+    # The motions that nothing holds and that are to be steadied, at one joint; zero at the others.
+    loose: Float[Array, "joint row motion *case"] | None = None
 
 
 class Chain(NamedTuple):
-    """Each joint's own stiffness and load, and its coupling to the next (zero for the last), in q."""
+    """The eliminated system."""
 
-    stiffness: Blocks
-    coupling: Blocks
-    load: Blocks
-
-
-class Pivots(NamedTuple):
-    values: Float[Array, "joint row *case"]
-    unreduced: Float[Array, "joint row *case"]  # the diagonal before elimination
-
-    def round_off(self) -> Float[Array, " *case"]:
-        """The relative error that cancellation in the pivots can leave."""
-        return jnp.finfo(jnp.float64).eps * jnp.max(jnp.abs(self.unreduced / self.values), axis=(0, 1))
+    stiffness: Blocks  # of each joint with those before it condensed, and the next held
+    compliance: Blocks  # its inverse, within what the supports allow
+    coupling: Blocks  # to the next joint; zero for the last
+    pivots: Float[Array, "joint row *case"]
+    round_off: Float[Array, " *case"]  # the relative error that cancellation in the pivots can leave
 
 
-def assemble(spans: EndStiffness, joints: Joints) -> Chain:
-    """`spans` has a leading axis, one shorter than that of `joints`."""
-
-    def at_start(blocks: Blocks) -> Blocks:
-        return jnp.concatenate([blocks, jnp.zeros_like(blocks[:1])])
-
-    def at_end(blocks: Blocks) -> Blocks:
-        return jnp.concatenate([jnp.zeros_like(blocks[:1]), blocks])
-
-    return Chain(
-        stiffness=joints.stiffness + at_start(spans.near) + at_end(spans.far),
-        coupling=at_start(spans.coupling),
-        load=joints.load + at_start(spans.near_load) + at_end(spans.far_load),
-    )
+def at_start(blocks: Blocks) -> Blocks:
+    """From spans to the joints where they start."""
+    return jnp.concatenate([blocks, jnp.zeros_like(blocks[:1])])
 
 
-def solve_chain(chain: Chain, joints: Joints) -> tuple[Blocks, Pivots]:
-    """The joints' displacements, by block elimination. A held coordinate is given the equation x = 0."""
+def at_end(blocks: Blocks) -> Blocks:
+    return jnp.concatenate([jnp.zeros_like(blocks[:1]), blocks])
 
-    def eliminate(passed: tuple[Matrix, Matrix], joint: tuple[Chain, Matrix, Array]) -> tuple[tuple, tuple]:
-        (stiffness, coupling, load), basis, held = joint
+
+def eliminate(spans: EndStiffness, joints: Joints) -> Chain:
+    """`spans` has a leading axis, one shorter than that of `joints`. A held coordinate gets the equation x = 0."""
+
+    def one_joint(passed: Matrix, joint: tuple[Matrix, Matrix, Joints]) -> tuple[Matrix, Chain]:
+        own, coupling, (_, _, basis, held, loose) = joint
+        size = jnp.abs(diagonal(own))[:, None]
+        stiffness = own - passed if loose is None else own - passed + _steadying_springs(size, loose)
         free = jnp.where(held[None], 0.0, basis)
-        pivot = product(transpose(free), product(stiffness - passed[0], free)) + held[None] * identity(basis)
-        inverse, pivots = invert(pivot)
+        inverse, pivots = invert(product(transpose(free), product(stiffness, free)) + held[None] * identity(basis))
         compliance = product(free, product(inverse, transpose(free)))
-        follow, alone = product(compliance, coupling), product(compliance, load - passed[1])
-        unreduced = jnp.where(held, 1.0, sum((free * free) * jnp.abs(diagonal(stiffness))[:, None]))
-        passed = product(transpose(coupling), follow), product(transpose(coupling), alone)
-        return passed, (follow, alone, Pivots(pivots, unreduced))
+        loss = jnp.max(sum(free * free * size) / jnp.abs(pivots), axis=0)
+        passed = product(transpose(coupling), product(compliance, coupling))
+        return passed, Chain(stiffness, compliance, coupling, pivots, jnp.finfo(jnp.float64).eps * loss)
 
-    def substitute(following: Matrix, joint: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
-        q = joint[1] - product(joint[0], following)
+    own = joints.stiffness + at_start(spans.near) + at_end(spans.far)
+    _, chain = jax.lax.scan(one_joint, jnp.zeros_like(own[0]), (own, at_start(spans.coupling), joints))
+    return chain._replace(round_off=jnp.max(chain.round_off, axis=0))
+
+
+def _steadying_springs(size: Matrix, motions: Matrix) -> Matrix:
+    """A spring against each motion, about as stiff as the joint. It carries no force unless a load drives that motion."""
+    forces = size * motions
+    work = sum(forces * motions)
+    return product(forces / jnp.where(work > 0, work, 1.0), transpose(forces))
+
+
+def displacements(chain: Chain, load: Blocks, shift: Blocks | None = None) -> Blocks:
+    """q at the joints. The supports hold q - shift."""
+
+    def forward(passed: Matrix, joint: tuple[Chain, Matrix, Matrix | None]) -> tuple[Matrix, Matrix]:
+        block, load, shift = joint
+        force = load - passed if shift is None else load - passed - product(block.stiffness, shift)
+        alone = product(block.compliance, force) + (0 if shift is None else shift)
+        return product(transpose(block.coupling), alone), alone
+
+    def backward(following: Matrix, joint: tuple[Chain, Matrix]) -> tuple[Matrix, Matrix]:
+        block, alone = joint
+        q = alone - product(block.compliance, product(block.coupling, following))
         return q, q
 
-    nothing = jnp.zeros_like(chain.stiffness[0]), jnp.zeros_like(chain.load[0])
-    _, (follow, alone, pivots) = jax.lax.scan(eliminate, nothing, (chain, joints.basis, joints.held))
-    return jax.lax.scan(substitute, nothing[1], (follow, alone), reverse=True)[1], pivots
-
-
-def end_forces(spans: EndStiffness, q: Blocks) -> Blocks:
-    """p at the far end of each span."""
-    products = jax.vmap(lambda span, q0, q1: product(transpose(span.coupling), q0) + product(span.far, q1))
-    return products(spans, q[:-1], q[1:]) - spans.far_load
+    blocks, none = chain._replace(round_off=chain.pivots), jnp.zeros_like(load[0])
+    _, alone = jax.lax.scan(forward, none, (blocks, load, shift))
+    return jax.lax.scan(backward, none, (blocks, alone), reverse=True)[1]

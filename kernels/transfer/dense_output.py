@@ -1,9 +1,13 @@
 """The state anywhere in a panel, so that stations and peaks do not set the number of steps."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+
+from cupola.kernels.tables import Index
 
 Fraction = Array | np.ndarray
 
@@ -19,6 +23,31 @@ def hermite(values: Sequence[Array], slopes: Sequence[Array], x: Fraction) -> Ar
         + (middle * (x - 0.5)) * slopes[1]
         + (end * (x - 1)) * slopes[2]
     )
+
+
+class Piecewise(NamedTuple):
+    """A state at each panel's start, middle and end."""
+
+    values: Float[Array, "*state panel 3 column case"]
+    slopes: Float[Array, "*state panel 3 column case"]  # per length of the panel
+
+    def at(self, x: np.ndarray) -> Float[Array, "*state panel x column case"]:
+        """At the fractions x of every panel."""
+        values, slopes = ([a[..., k : k + 1, :, :] for k in range(3)] for a in self)
+        return hermite(values, slopes, x[:, None, None])
+
+    def within(self, panel: Index, x: Float[Array, "point case"]) -> Float[Array, "*state point column case"]:
+        """At one fraction x of each of the panels named."""
+
+        def rows(table: Array) -> list[Array]:
+            if panel.shape[-1] == 1:
+                chosen = table[..., panel[:, 0], :, :, :]
+            else:
+                index = panel[:, None, None].reshape(*(1,) * (table.ndim - 4), len(panel), 1, 1, -1)
+                chosen = jnp.take_along_axis(table, index, axis=-4, mode="promise_in_bounds")
+            return [chosen[..., k, :, :] for k in range(3)]
+
+        return hermite(rows(self.values), rows(self.slopes), x[:, None])
 
 
 # The quintic misses a wave of unit amplitude by 3.2e-6 growth^6, and a damped wave's peak is a third of its amplitude.

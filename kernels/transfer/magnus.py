@@ -34,16 +34,37 @@ class Panel(NamedTuple):
         return advance(self.first_half, start) + (end - advance(self.whole[:, :, 0], start)) / 2
 
 
-def cross_panel(generators: Float[Array, "row column point *case"], length: Float[Array, " *case"]) -> Panel:
-    def step(points: Array) -> tuple[Matrix, Array]:
-        start, middle, end = (generators[:, :, points[k]] for k in range(3))
-        h = length * (points[2] - points[0]) / 4
-        change = end - start
-        commutator = product(middle, change) - product(change, middle)
-        return _exponential(h / 6 * (start + 4 * middle + end) - h * h / 12 * commutator)
+FINE_STEPS = np.array([[0, 1, 2], [2, 3, 4]], np.uint32)
+_COARSE_STEP = np.array([[0, 2, 4]], np.uint32)
 
-    (first, second, coarse), growth = jax.lax.map(step, np.array([[0, 1, 2], [2, 3, 4], [0, 2, 4]], np.uint32))
+Generators = Float[Array, "row column point *case"]
+
+
+def exponent(generators: Generators, points: Array, length: Float[Array, " *case"]) -> Matrix:
+    """The logarithm of the transfer matrix over the step that starts, passes and ends at the panel's `points`."""
+    start, middle, end = (generators[:, :, points[k]] for k in range(3))
+    h = length * (points[2] - points[0]) / 4
+    change = end - start
+    commutator = product(middle, change) - product(change, middle)
+    return h / 6 * (start + 4 * middle + end) - h * h / 12 * commutator
+
+
+def cross_panel(generators: Generators, length: Float[Array, " *case"]) -> Panel:
+    (first, second, coarse), growth = jax.lax.map(
+        lambda points: exponential(exponent(generators, points, length)), np.vstack([FINE_STEPS, _COARSE_STEP])
+    )
     return Panel(jnp.stack([compose(second, first), coarse], axis=2), first, growth[2])
+
+
+def carry(generators: Generators, length: Float[Array, " *case"], state: Matrix) -> Float[Array, "2 row load *case"]:
+    """A given state at the middle and the end of the panel. No transfer matrix is formed: cheap to differentiate."""
+
+    def step(start: Matrix, points: Array) -> tuple[Matrix, Matrix]:
+        x = exponent(generators, points, length)
+        end, _ = jax.lax.scan(lambda y, k: (start + advance(x, y) / k, None), start, np.arange(10.0, 0, -1))
+        return end, end
+
+    return jax.lax.scan(step, state, FINE_STEPS)[1]
 
 
 def compose(later: Matrix, earlier: Matrix) -> Matrix:
@@ -52,8 +73,9 @@ def compose(later: Matrix, earlier: Matrix) -> Matrix:
 
 
 def advance(transfer: Matrix, state: Matrix) -> Matrix:
-    """T y + t, with a column of y for each load."""
-    return product(transfer, state) + transfer[:, state.shape[0] :]
+    """T y + t, with a column of y for each load, if there are loads."""
+    moved = product(transfer, state)
+    return moved + transfer[:, len(state) :] if transfer.shape[1] > len(state) else moved
 
 
 def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
@@ -62,7 +84,7 @@ def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
     return xp.sqrt(xp.maximum(abs(trace_of_square) / size, xp.sqrt(2 * abs(trace_of_fourth) / size)))
 
 
-def _exponential(x: Matrix) -> tuple[Matrix, Array]:
+def exponential(x: Matrix) -> tuple[Matrix, Array]:
     """Taylor's series to degree 12 in five products (Paterson-Stockmeyer), and the largest root of x.
 
     Meshes keep that root below MAX_GROWTH, where the series is far more accurate than the Magnus step.

@@ -9,6 +9,8 @@ from functools import reduce
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
 
 Matrix = Float[Array, "row column *case"]
@@ -16,11 +18,43 @@ Matrix = Float[Array, "row column *case"]
 
 def product(a: Matrix, b: Matrix) -> Matrix:
     """`a @ b`. Columns of `a` beyond the rows of `b` are ignored, which is how [A f] acts on [B g]."""
-    return reduce(operator.add, (a[:, k, None] * b[None, k] for k in range(b.shape[0])))
+    cases = jnp.broadcast_shapes(a.shape[2:], b.shape[2:])
+    return _product.bind(*(jnp.broadcast_to(x, (*x.shape[:2], *cases)) for x in (a[:, : len(b)], b)))
+
+
+def _multiply_add(a: Matrix, b: Matrix) -> Matrix:
+    return reduce(operator.add, (a[:, k, None] * b[None, k] for k in range(len(b))))
+
+
+def _batched(matrices: tuple[Matrix, Matrix], axes: tuple[int | None, int | None]) -> tuple[Matrix, int]:
+    a, b = (x[:, :, None] if axis is None else jnp.moveaxis(x, axis, 2) for x, axis in zip(matrices, axes, strict=True))
+    return product(a, b), 2
+
+
+# A primitive, so that its derivatives are products too. Those of the slices above compile and run far slower.
+_product = Primitive("small_product")
+_product.def_impl(_multiply_add)
+_product.def_abstract_eval(lambda a, b: a.update(shape=(a.shape[0], *b.shape[1:]), weak_type=False))
+mlir.register_lowering(_product, mlir.lower_fun(_multiply_add, multiple_results=False))
+ad.defjvp(_product, lambda da, _, b: product(da, b), lambda db, a, _: product(a, db))
+batching.primitive_batchers[_product] = _batched
+
+
+def _transposed(result: Matrix, a: Matrix, b: Matrix) -> tuple[Matrix | None, Matrix | None]:
+    if isinstance(result, ad.Zero):
+        return None, None
+    return (product(result, transpose(b)), None) if ad.is_undefined_primal(a) else (None, product(transpose(a), result))
+
+
+ad.primitive_transposes[_product] = _transposed
+products = jax.vmap(product)  # of two stacks of matrices
 
 
 def transpose(a: Matrix) -> Matrix:
     return jnp.swapaxes(a, 0, 1)
+
+
+transposes = jax.vmap(transpose)
 
 
 def identity(like: Matrix) -> Float[np.ndarray, "row column *one"]:

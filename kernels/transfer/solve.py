@@ -1,42 +1,119 @@
-"""The whole boundary value problem of a chain of spans, on a fine and a coarse mesh at once."""
+"""The boundary value problem of a chain of spans: solved on two meshes at once, and differentiated implicitly."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cupola.kernels.transfer.chain import Blocks, Joints, assemble, end_forces, solve_chain
-from cupola.kernels.transfer.span import Spans, condense, end_stiffness, recover
+from cupola.kernels.transfer.chain import Blocks, Chain, Joints, at_end, at_start, displacements, eliminate
+from cupola.kernels.transfer.crossing import Equations
+from cupola.kernels.transfer.magnus import RICHARDSON, Panel
+from cupola.kernels.transfer.small import products, transposes
+from cupola.kernels.transfer.span import (
+    EndStiffness,
+    Link,
+    Spans,
+    Stack,
+    condense,
+    condense_loads,
+    end_stiffness,
+    recover,
+)
+
+Ends = Float[Array, "panel end state load *case"]
+
+
+class Factors(NamedTuple):
+    transfers: Stack
+    links: Link
+    ends: EndStiffness
+    chain: Chain
+
+    def substitute(
+        self, spans: Spans, sources: Stack, load: Blocks, shift: Blocks | None = None
+    ) -> tuple[Ends, Blocks]:
+        """The states at the panels' ends and q at the joints, when y(end) = T y(start) + source."""
+        d, e, P_d = condense_loads(self.transfers, self.links, sources, spans)
+        (end_d, end_e), (_, coupling, far) = spans.at_ends((d, e)), self.ends
+        load = load + at_start(end_e + products(coupling, end_d)) + at_end(products(far, end_d))
+        q = displacements(self.chain, load, shift)
+        end_p = products(transposes(coupling), q[:-1]) + products(far, q[1:] - end_d)
+        return recover(self.links, d, P_d, spans, q[:-1], end_p), q
+
+
+def factorise(transfers: Stack, spans: Spans, joints: Joints) -> Factors:
+    links = condense(transfers, spans)
+    ends, _ = jax.vmap(end_stiffness)(spans.at_ends(links.port))
+    return Factors(transfers, links, ends, eliminate(ends, joints))
+
+
+def support_forces(nodes: Ends, q: Blocks, spans: Spans, stiffness: Blocks, load: Blocks | float = 0.0) -> Blocks:
+    """What the supports must add to balance each joint, given the `stiffness` and `load` that act on it."""
+    p = nodes[:, :, nodes.shape[2] // 2 :]
+    on_spans = at_end(spans.at_ends(p[:, -1])) - at_start(p[spans.is_first.nonzero()[0], 0])
+    return on_spans + products(stiffness, q) - load
 
 
 class States(NamedTuple):
-    panels: Float[Array, "panel end state load *case"]
-    joints: Float[Array, "joint q load *case"]
-    round_off: Float[Array, " *case"]
+    nodes: Float[Array, "panel 3 state load case"]  # at each panel's start, middle and end
+    joints: Float[Array, "joint q load case"]
+    mesh_change: Ends  # the fine mesh's states less the coarse mesh's
+    growth: Float[Array, " case"]
+    round_off: Float[Array, " case"]
 
 
-def solve(
-    transfers: Float[Array, "panel state column *case"],
-    spans: Spans,
-    joints: Joints,
-    steadying: Callable[[Blocks], Blocks] | None = None,
-) -> States:
-    """`steadying` gives, from the joints' stiffness, springs to add against motions that nothing holds."""
-    size = transfers.shape[1]
-    sweep = condense(transfers[:, :, :size], transfers[:, :, size:], spans)
-    ends = jax.vmap(end_stiffness)(jax.tree.map(lambda a: a[spans.is_last.nonzero()[0]], sweep.ports))
-    chain = assemble(ends, joints)
-    if steadying is not None:
-        chain = chain._replace(stiffness=chain.stiffness + steadying(chain.stiffness))
-    q, pivots = solve_chain(chain, joints)
-    return States(recover(sweep, spans, q[:-1], end_forces(ends, q)), q, pivots.round_off())
+# Makes a panel's equations from its own data and from data that all panels share. It must close over no array that
+# is being traced. The data are trees of arrays; those of the panels are stacked, with the case axis last.
+Describe = Callable[[Any, Any], Equations]
 
 
-def joint_forces(panels: Float[Array, "panel end state load *case"], spans: Spans) -> Blocks:
-    """The force that each joint puts on the spans that meet there."""
-    half = panels.shape[2] // 2
-    starts, ends = panels[spans.is_first.nonzero()[0], 0, half:], panels[spans.is_last.nonzero()[0], 1, half:]
-    none = jnp.zeros_like(starts[:1])
-    return jnp.concatenate([none, ends]) - jnp.concatenate([starts, none])
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def solve(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks) -> States:
+    return _solve(describe, spans, panels, shared, joints, load)[0]
+
+
+def _solve(
+    describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks
+) -> tuple[States, Panel, Factors]:
+    crossed = jax.lax.map(lambda panel: describe(panel, shared).cross(), panels)
+    joints, load = jax.tree.map(lambda a: jnp.stack([a, a], axis=-2), (joints, load))
+    size = crossed.whole.shape[1]
+    factors = factorise(crossed.whole[:, :, :size], spans, joints)
+    ends, q = factors.substitute(spans, crossed.whole[:, :, size:], load)
+
+    def change(both: Array) -> Array:
+        return both[..., 0, :] - both[..., 1, :]
+
+    # Richardson's extrapolation raises the order from four to six.
+    best, q = (both[..., 0, :] + change(both) / RICHARDSON for both in (ends, q))
+    nodes = jnp.stack([best[:, 0], jax.vmap(Panel.middle)(crossed, best[:, 0], best[:, 1]), best[:, 1]], axis=1)
+    return States(nodes, q, change(ends), jnp.max(crossed.growth, 0), factors.chain.round_off[0]), crossed, factors
+
+
+@solve.defjvp
+def _solve_jvp(describe: Describe, spans: Spans, inputs: tuple, changes: tuple) -> tuple[States, States]:
+    """Differentiating y(end) = T y(start) + t gives the same system for dy, with the sources dT y + dt.
+
+    At a joint, r is the force of the support, with B^T r = 0 for the free columns of the basis B. So the load gains
+    d(load) - dK q - B^-T dB^T r, and the supports move by dB B^-1 q. The factors are used again, so a derivative costs
+    one substitution, and JAX transposes it into the adjoint. It is that of the fine mesh.
+    """
+    (panels, shared, joints, load), (d_panels, d_shared, d_joints, d_load) = inputs, changes
+    states, crossed, factors = _solve(describe, spans, *inputs)
+
+    def carried(panels: Any, shared: Any) -> tuple[Stack, Stack]:
+        # All panels at once, as further cases.
+        side_by_side, start = jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2), (panels, states.nodes[:, 0]))
+        return jax.tree.map(lambda a: jnp.moveaxis(a, -2, 0), describe(side_by_side, shared).carry(start))
+
+    _, (to_middle, to_end) = jax.jvp(carried, (panels, shared), (d_panels, d_shared))
+    reactions = support_forces(states.nodes, states.joints, spans, joints.stiffness, load)
+    turned = products(d_joints.basis, joints.rows)
+    d_load = d_load - products(d_joints.stiffness, states.joints) - products(transposes(turned), reactions)
+    fine: Factors = jax.tree.map(lambda a: a[..., 0, :], factors)
+    ends, q = fine.substitute(spans, to_end, d_load, products(turned, states.joints))
+    nodes = jnp.stack([ends[:, 0], products(crossed.first_half, ends[:, 0]) + to_middle, ends[:, 1]], axis=1)
+    return states, jax.tree.map(jnp.zeros_like, states)._replace(nodes=nodes, joints=q)

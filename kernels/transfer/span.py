@@ -9,7 +9,7 @@ G is the compliance at the far end with the start held, and Q the stiffness at t
 Spans are laid end to end in one scan, so compilation does not grow with their number.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,38 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from cupola.kernels.transfer.small import Matrix, identity, invert, product, transpose
 
-
-class TwoPort(NamedTuple):
-    G: Matrix
-    F: Matrix
-    Q: Matrix
-    d: Matrix
-    e: Matrix
-
-
-class Retreat(NamedTuple):
-    """One panel backwards: p(start) = W^-1 (p(end) - P_F q0 - P_d)."""
-
-    W_inverse: Matrix
-    P_F: Matrix
-    P_d: Matrix
-
-
-class Sweep(NamedTuple):
-    """For each panel, the span up to its end and the way back across it."""
-
-    ports: TwoPort
-    retreats: Retreat
-
-
-class EndStiffness(NamedTuple):
-    """Forces on a span's ends: (-p0, p) = [[near, coupling], [coupling^T, far]] (q0, q) - (near_load, far_load)."""
-
-    near: Matrix
-    coupling: Matrix
-    far: Matrix
-    near_load: Matrix
-    far_load: Matrix
+Stack = Float[Array, "item row column *case"]
 
 
 class Spans(NamedTuple):
@@ -65,54 +34,96 @@ class Spans(NamedTuple):
     def is_last(self) -> Bool[np.ndarray, " panel"]:
         return np.diff(self.of_panel, append=-1) != 0
 
-
-def condense(
-    transfers: Float[Array, "panel state state *case"], loads: Float[Array, "panel state load *case"], spans: Spans
-) -> Sweep:
-    n = transfers.shape[1] // 2
-    square, columns = jnp.zeros_like(transfers[0, :n, :n]), jnp.zeros_like(loads[0, :n])
-    empty = TwoPort(G=square, F=square + identity(square), Q=square, d=columns, e=columns)
-
-    def extend(port: TwoPort, panel: tuple[Matrix, Matrix, Array]) -> tuple[TwoPort, Sweep]:
-        T, t, is_first = panel
-        G, F, Q, d, e = (jnp.where(is_first, fresh, old) for fresh, old in zip(empty, port, strict=True))
-        U, W = jnp.split(product(T, G) + T[:, n:], 2)
-        Q_F, P_F = jnp.split(product(T, F), 2)
-        Q_d, P_d = jnp.split(product(T, d) + t, 2)
-        W_inverse, _ = invert(W)
-        G, back = product(U, W_inverse), product(transpose(F), W_inverse)
-        port = TwoPort(G, Q_F - product(G, P_F), Q + product(back, P_F), Q_d - product(G, P_d), e - product(back, P_d))
-        return port, Sweep(port, Retreat(W_inverse, P_F, P_d))
-
-    return jax.lax.scan(extend, empty, (transfers, loads, spans.is_first))[1]
+    def at_ends(self, per_panel: Any) -> Any:
+        return jax.tree.map(lambda a: a[np.flatnonzero(self.is_last)], per_panel)
 
 
-def end_stiffness(port: TwoPort) -> EndStiffness:
-    far, _ = invert(port.G)
+class TwoPort(NamedTuple):
+    G: Matrix
+    F: Matrix
+    Q: Matrix
+
+    @staticmethod
+    def empty(like: Matrix) -> "TwoPort":
+        zero = jnp.zeros_like(like)
+        return TwoPort(zero, zero + identity(zero), zero)
+
+    def unless(self, condition: Array, other: "TwoPort") -> "TwoPort":
+        return TwoPort(*(jnp.where(condition, a, b) for a, b in zip(other, self, strict=True)))
+
+
+class Link(NamedTuple):
+    """How a panel joins the span before it. Across it, p(end) = W p(start) + P_F q0 + loads."""
+
+    port: TwoPort  # of the span up to the panel's end
+    W_inverse: Matrix
+    P_F: Matrix
+    back: Matrix  # F^T W^-1, with F from before the panel
+
+
+class EndStiffness(NamedTuple):
+    """Forces on an unloaded span's ends: (-p0, p) = [[near, coupling], [coupling^T, far]] (q0, q)."""
+
+    near: Matrix
+    coupling: Matrix
+    far: Matrix
+
+
+def extend(port: TwoPort, T: Matrix) -> tuple[Link, Float[Array, "row *case"]]:
+    """The span made one transfer matrix longer, and the pivots of W."""
+    U, W = jnp.split(product(T, port.G) + T[:, len(port.G) : len(T)], 2)
+    Q_F, P_F = jnp.split(product(T, port.F), 2)
+    W_inverse, pivots = invert(W)
+    G, back = product(U, W_inverse), product(transpose(port.F), W_inverse)
+    return Link(TwoPort(G, Q_F - product(G, P_F), port.Q + product(back, P_F)), W_inverse, P_F, back), pivots
+
+
+def condense(transfers: Stack, spans: Spans) -> Link:
+    """The link of every panel."""
+    half = transfers.shape[1] // 2
+    empty = TwoPort.empty(transfers[0, :half, :half])
+
+    def add(port: TwoPort, panel: tuple[Matrix, Array]) -> tuple[TwoPort, Link]:
+        link, _ = extend(port.unless(panel[1], empty), panel[0])
+        return link.port, link
+
+    return jax.lax.scan(add, empty, (transfers, spans.is_first))[1]
+
+
+def end_stiffness(port: TwoPort) -> tuple[EndStiffness, Float[Array, "row *case"]]:
+    """With the pivots of G."""
+    far, pivots = invert(port.G)
     coupling = -product(transpose(port.F), far)
-    return EndStiffness(
-        near=port.Q - product(coupling, port.F),
-        coupling=coupling,
-        far=far,
-        near_load=port.e + product(coupling, port.d),
-        far_load=product(far, port.d),
-    )
+    return EndStiffness(port.Q - product(coupling, port.F), coupling, far), pivots
+
+
+def condense_loads(transfers: Stack, links: Link, sources: Stack, spans: Spans) -> tuple[Stack, Stack, Stack]:
+    """d and e after each panel, and the loads' part of p(end), when y(end) = T y(start) + source."""
+
+    def add(loads: tuple[Matrix, Matrix], panel: tuple[Matrix, Link, Matrix, Array]) -> tuple[tuple, tuple]:
+        (d, e), (T, link, source, continues) = loads, panel
+        Q_d, P_d = jnp.split(product(T, d * continues) + source, 2)
+        d, e = Q_d - product(link.port.G, P_d), e * continues - product(link.back, P_d)
+        return (d, e), (d, e, P_d)
+
+    none = jnp.zeros_like(sources[0, : sources.shape[1] // 2])
+    return jax.lax.scan(add, (none, none), (transfers, links, sources, 1.0 - spans.is_first))[1]
 
 
 def recover(
-    sweep: Sweep, spans: Spans, start_q: Float[Array, "span q load *case"], end_p: Float[Array, "span q load *case"]
+    links: Link, d: Stack, P_d: Stack, spans: Spans, start_q: Stack, end_p: Stack
 ) -> Float[Array, "panel end state load *case"]:
-    """The state at both ends of every panel."""
+    """The state at both ends of every panel, from q at the start of each span and p at its end."""
 
-    def retreat(p: Matrix, panel: tuple[Sweep, Array, Array]) -> tuple[Matrix, tuple[Matrix, Matrix, Matrix]]:
-        (port, back), span, is_last = panel
-        p = jnp.where(is_last, end_p[span], p)
-        q = product(port.G, p) + product(port.F, start_q[span]) + port.d
-        before = product(back.W_inverse, p - product(back.P_F, start_q[span]) - back.P_d)
+    def retreat(p: Matrix, panel: tuple) -> tuple[Matrix, tuple[Matrix, Matrix, Matrix]]:
+        link, d, P_d, q0, last_p, is_last = panel
+        p = jnp.where(is_last, last_p, p)
+        q = product(link.port.G, p) + product(link.port.F, q0) + d
+        before = product(link.W_inverse, p - product(link.P_F, q0) - P_d)
         return before, (before, q, p)
 
-    panels = (sweep, spans.of_panel.astype(np.uint32), spans.is_last)
+    q0 = start_q[spans.of_panel]
+    panels = (links, d, P_d, q0, end_p[spans.of_panel], spans.is_last)
     _, (p_start, q_end, p_end) = jax.lax.scan(retreat, end_p[0], panels, reverse=True)
-    count = len(spans.of_panel)
-    q_start = jnp.concatenate([q_end, start_q])[np.where(spans.is_first, count + spans.of_panel, np.arange(count) - 1)]
+    q_start = jnp.where(spans.is_first.reshape(-1, *(1,) * (q0.ndim - 1)), q0, jnp.roll(q_end, 1, axis=0))
     return jnp.stack([jnp.concatenate([q_start, p_start], 1), jnp.concatenate([q_end, p_end], 1)], axis=1)
