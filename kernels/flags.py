@@ -14,6 +14,9 @@ class Status(IntEnum):
     RIGID_BODY_MOTION = 6
     NOT_CONVERGED = 7
     ILL_CONDITIONED = 8
+    MECHANISM = 9
+    PRESTRESS_BUCKLES = 10
+    HARMONIC_LIMIT = 11
 
 
 class Caution(IntFlag):
@@ -23,6 +26,8 @@ class Caution(IntFlag):
     FOURIER_NOT_CONVERGED = 8
     OVERLAPPING_RIBS = 16
     SINGULAR_APEX = 32
+    UNEVEN_PRESTRESS = 64
+    LOWEST_AT_LAST_HARMONIC = 128
 
 
 STATUS_ADVICE = {
@@ -36,6 +41,9 @@ STATUS_ADVICE = {
     Status.RIGID_BODY_MOTION: "a load drives a free rigid-body motion; add a support",
     Status.NOT_CONVERGED: "the finest mesh misses the tolerance; loosen solver.tolerance",
     Status.ILL_CONDITIONED: "round-off exceeds the tolerance; merge very short segments or stiffen very soft supports",
+    Status.MECHANISM: "the supports leave a mechanism, a rigid tilt or spin that the prestress drives; add a support",
+    Status.PRESTRESS_BUCKLES: "the prestress is beyond the buckling load, so there is no frequency; lower the load",
+    Status.HARMONIC_LIMIT: "the critical harmonic may lie beyond those searched; raise analysis.buckling.max_harmonic",
 }
 
 CAUTION_ADVICE = {
@@ -45,4 +53,7 @@ CAUTION_ADVICE = {
     Caution.FOURIER_NOT_CONVERGED: "the series round the axis is cut short; raise analysis.static.max_harmonic",
     Caution.OVERLAPPING_RIBS: "ribs are wider than their pitch somewhere, so their stiffness and mass count twice",
     Caution.SINGULAR_APEX: "an apex has a point force, or is a sharp tip loaded unevenly; ignore the values there",
+    Caution.UNEVEN_PRESTRESS: "the prestress has shear, which is left out, or varies round the axis: buckling takes the"
+    " worst meridian as if it held all round, and vibration the average",
+    Caution.LOWEST_AT_LAST_HARMONIC: "the lowest frequency is in the last harmonic asked for; try higher ones",
 }

@@ -1,5 +1,7 @@
 """Decide each case's status from the evidence, and withhold the numbers of those that cannot be trusted."""
 
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -7,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from cupola.kernels.flags import Caution, Status
-from cupola.kernels.transfer.dense_output import interpolation_error
 from cupola.kernels.transfer.magnus import MAX_GROWTH
 
 PerCase = Float[Array, " case"]
@@ -15,18 +16,34 @@ PerCase = Float[Array, " case"]
 
 class Evidence(NamedTuple):
     mesh_error: PerCase  # falls with the fourth power of the panels' length
+    interpolation_error: PerCase  # with the sixth
     growth: PerCase  # the largest of any panel
     round_off: PerCase
-    is_unheld: Bool[Array, " case"]
+    failures: dict[Status, Bool[Array, " case"]]
     cautions: dict[Caution, Bool[Array, " case"]]
+
+    def has_failed(self) -> Bool[Array, " case"]:
+        return reduce(operator.or_, self.failures.values(), self.growth > MAX_GROWTH)
+
+    def warn(self, caution: Caution, raised: Bool[Array, " case"]) -> "Evidence":
+        return self._replace(cautions=self.cautions | {caution: raised | self.cautions.get(caution, False)})
+
+    def merge(self, other: "Evidence") -> "Evidence":
+        def either(a: dict, b: dict) -> dict:
+            return {key: a.get(key, False) | b.get(key, False) for key in a | b}
+
+        # A failed analysis explains why those that rest on it are NaN.
+        has_failed = self.has_failed()
+        errors = (jnp.where(has_failed, a, jnp.maximum(a, b)) for a, b in zip(self[:4], other[:4], strict=True))
+        failures = either(self.failures, {status: found & ~has_failed for status, found in other.failures.items()})
+        return Evidence(*errors, failures, either(self.cautions, other.cautions))  # type: ignore[call-arg]
 
 
 def conclude(
     found: dict[str, Array], evidence: Evidence, fault: Array, tolerance: float, level: int, top_level: int
 ) -> dict[str, Array]:
     """The outputs with `status`, `warnings`, `error_estimate` and `next_level`. `fault` is zero for valid input."""
-    mesh_error, growth, round_off, is_unheld, cautions = jax.lax.stop_gradient(evidence)
-    between = interpolation_error(growth)
+    mesh_error, between, growth, round_off, failures, cautions = jax.lax.stop_gradient(evidence)
     # On panels that are too long the solution means nothing, and neither does any error measured from it.
     is_resolved = growth <= MAX_GROWTH
     error = jnp.maximum(jnp.maximum(mesh_error, between), round_off)
@@ -35,7 +52,7 @@ def conclude(
     status = fault
     for reason, applies in (
         (Status.NOT_CONVERGED, ~is_resolved),
-        (Status.RIGID_BODY_MOTION, is_unheld),
+        *sorted(failures.items()),
         (Status.ILL_CONDITIONED, ~(round_off <= tolerance)),
         (Status.NOT_CONVERGED, ~(error <= tolerance)),
     ):

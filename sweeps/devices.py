@@ -11,11 +11,10 @@ from cupola.sweeps.errors import StudyError, suggest
 DEVICES = ("cpu", "gpu")
 
 # A CPU is fastest on a narrow tile that stays in its cache, and a call does several to spread the cost of Python.
-CPU_TILE_CASES = 64
+CPU_TILE_CASES = 32
 CPU_TILE_BYTES = 2**26
-CPU_TILES_PER_CALL = 8
+CPU_TILES_PER_CALL = 16
 CPU_CALL_STORED_BYTES = 2**21
-CPU_COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 
 # Two calls are in flight, so that copying overlaps computing, and `bytes_per_case` is only rough.
 GPU_CALLS = 2

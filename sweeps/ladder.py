@@ -47,7 +47,9 @@ class Ladder:
             start = time.perf_counter()
             while True:
                 try:
-                    self._rungs[level] = Rung(self._model, level, self._parameters, batch, self.devices)
+                    self._rungs[level] = Rung(
+                        self._model, level, self._parameters, self._block_cases, batch, self.devices
+                    )
                     break
                 except jax.errors.JaxRuntimeError as error:
                     _unless_out_of_memory(error)

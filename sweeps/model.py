@@ -22,18 +22,25 @@ class Model(Protocol):
     """A checked study, ready to compile. Parameters are rows, in the order of the study's `[parameters]`."""
 
     outputs: Mapping[str, Output]  # all that is stored, COMMON_OUTPUTS included
+    available: Mapping[str, Output]  # all that could be
     coordinates: Mapping[str, Coordinate]  # one for each dimension of the outputs
     notes: Sequence[str]  # for the user, and true of every case
 
-    def kernel(self, level: int) -> Kernel:
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
         """The solver on one rung of the accuracy ladder, to be traced with float64 on. Every case starts at 0.
 
         It returns `outputs`, each shaped (*dims, case) with NaN floats where the status is not SOLVED, and
         `next_level`: the higher rung on which to run that case again, or 0 if this result is final.
+
+        With `names`, it returns those in place of the study's choice of outputs. If x is the largest or smallest of
+        several smooth things, the name "parts/x" gives them, shaped (..., part, case); if not, that name is ignored.
         """
 
     def bytes_per_case(self, level: int) -> int:
         """Roughly the working memory of one case on that rung."""
+
+    def seconds_per_case(self, level: int) -> float:
+        """Roughly, on one core. It decides whether optimising the compiled code pays."""
 
     def refusal(self, values: Float[np.ndarray, " parameter"]) -> StudyError | None:
         """Why this case is impossible, if that shows without solving it."""

@@ -10,7 +10,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from cupola.storage.layout import Results
-from cupola.sweeps.devices import CPU_COMPILER_OPTIONS, Batch
+from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.devices import Batch
 from cupola.sweeps.model import Model
 from cupola.sweeps.plan import case_shapes
 
@@ -51,7 +52,9 @@ def tiled(model: Model, level: int) -> Tiled:
 
 
 class Rung:
-    def __init__(self, model: Model, level: int, parameters: int, batch: Batch, devices: Sequence[Any]) -> None:
+    def __init__(
+        self, model: Model, level: int, parameters: int, cases: int, batch: Batch, devices: Sequence[Any]
+    ) -> None:
         self.batch = batch
         self._devices = len(devices)
         self.capacity = batch.width * batch.tiles * len(devices)
@@ -61,11 +64,11 @@ class Rung:
             mesh, spec = Mesh(np.array(devices), ("device",)), PartitionSpec("device")
             solve = jax.shard_map(solve, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
             sharding = NamedSharding(mesh, spec)
-        options = CPU_COMPILER_OPTIONS if devices[0].platform == "cpu" else None
         with jax.enable_x64(True):
             values = jax.ShapeDtypeStruct((batch.tiles * len(devices), parameters, batch.width), np.float64)
             used = jax.ShapeDtypeStruct((len(devices),), np.int32)
-            self._compiled = jax.jit(solve, in_shardings=sharding).lower(values, used).compile(options)
+            lowered = jax.jit(solve, in_shardings=sharding).lower(values, used)
+            self._compiled = compile_for(lowered, devices[0].platform, cases * model.seconds_per_case(level))
 
     def __call__(self, values: Float[np.ndarray, "parameter case"]) -> Results:
         """Solves up to `capacity` cases. The last is repeated to fill its tile, since a shape changes the last bits."""

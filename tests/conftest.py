@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,9 @@ import cupola
 import toy
 from cupola.cli import app
 from processes import Processes, contents
+
+# Tests compile much and compute little. JAX reads this when it first computes, and child processes inherit it.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
 
 
 @pytest.fixture

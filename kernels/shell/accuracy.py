@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from cupola.kernels.flags import Caution
 from cupola.kernels.shell.equations import fields
 from cupola.kernels.shell.meridian import Point
-from cupola.kernels.shell.results import with_combinations
+from cupola.kernels.shell.results import combined
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.statics import Solution
 from cupola.kernels.shell.structure import Loading
@@ -93,7 +93,7 @@ def assess(
 
 
 def _deflection(loading: Loading, point: Point, thickness: Array, solution: Solution) -> PerCase:
-    q = with_combinations(solution.response, loading).states.values[:, :2, :, ::2]
+    q = combined(solution.response, loading).states.values[:, :2, :, ::2]
     w = (point.y * q[:, 0] - point.c * q[:, 1]) / thickness
     w = w.reshape(*w.shape[:3], -1, loading.families, w.shape[-1])
     return jnp.max(jnp.sum(jnp.sqrt(jnp.sum(w**2, axis=4)), axis=0), axis=(0, 1, 2))

@@ -54,6 +54,36 @@ def energy(point: Point, section: Stiffness, n: Entry) -> Energy:
     )
 
 
+class Prestress(NamedTuple):
+    """Membrane forces, and the pressure along the normal (y, -c), which follows the wall."""
+
+    N_s: Array
+    N_phi: Array
+    pressure: Array
+
+
+def prestress_energy(point: Point, n: Entry, prestress: Prestress) -> tuple[Sparse, Sparse, Sparse]:
+    """B, S and C of 1/2 (N_s a^2 + N_phi b^2 + (N_s + N_phi) o^2 - P (w (e_s + e_phi) + u a + v b)).
+
+    The turn about the normal is o = (v' + (c v + n u) / r) / 2.
+    """
+    u, v, w, a, b, e_phi, unsheared = kinematics(point, n)
+    (N_s, N_phi, _), half = prestress, -prestress.pressure / 2
+    B = Sparse.blocks([[a], [b], [unsheared], [u], [v], [w], [e_phi]])
+    C = Sparse((7, 7), {(0, 0): N_s, (1, 1): N_phi, (2, 2): N_s + N_phi, (0, 3): half, (1, 4): half, (5, 6): half})
+    return B, Sparse((7, 3), {(2, 1): 0.5, (6, 0): 1}), C.symmetric() * point.r
+
+
+def inertia_energy(point: Point, inertia: Array) -> tuple[Sparse, Sparse, Sparse]:
+    """B, S and C of -1/2 inertia (U^2 + v^2), where `inertia` is the mass per area times omega^2."""
+    translations = {(k, k): 1 for k in range(3)}
+    return (
+        Sparse((3, 4), dict(translations)),
+        Sparse((3, 3), {}),
+        Sparse((3, 3), dict(translations)) * -(inertia * point.r),
+    )
+
+
 def strains(point: Point, section: Stiffness, n: Entry, state: Array) -> list[Array]:
     """(e_s, e_phi, shear, k_s, k_phi, twist)."""
     return energy(point, section, n).strains(Sparse.column(state[:4]), Sparse.column(state[4:])).arrays()

@@ -40,14 +40,33 @@ def ring_strains(rings: Rings, places: Places, n: Entry) -> Sparse:
     )
 
 
+def ring_rigidities(rings: Rings) -> list[Array]:
+    w, h, E = rings.width, rings.height, rings.E
+    return [E * w * h, E * h * w**3 / 12, E * w * h**3 / 12, E / (2 * (1 + rings.nu)) * torsion_constant(w, h)]
+
+
 def ring_stiffness(rings: Rings | None, places: Places, n: Entry) -> Blocks:
     if rings is None:
         return as_blocks(Sparse((4, 4), {}), places.r)
-    w, h, E = rings.width, rings.height, rings.E
-    rigidities = [E * w * h, E * h * w**3 / 12, E * w * h**3 / 12, E / (2 * (1 + rings.nu)) * torsion_constant(w, h)]
-    section = Sparse((4, 4), {(k, k): x for k, x in enumerate(rigidities)}) * (places.r[rings.joint] + rings.dr)
+    section = Sparse((4, 4), {(k, k): x for k, x in enumerate(ring_rigidities(rings))}) * (
+        places.r[rings.joint] + rings.dr
+    )
     strains = ring_strains(rings, places, n)
-    return at_joints(as_blocks((strains.T @ section @ strains).symmetric(), w), rings, places)
+    return at_joints(as_blocks((strains.T @ section @ strains).symmetric(), rings.width), rings, places)
+
+
+def ring_prestress(rings: Rings, places: Places, n: Entry, hoop_force: Array) -> Blocks:
+    """The stiffness that a hoop force gives, by the turns of the ring's axis in and out of its plane."""
+    r = places.r[rings.joint]
+    X, Z, V, _ = tie(n, r, rings.dr, rings.dz)
+    turns = Sparse.blocks([[X * n + V], [Z * n]])
+    return at_joints(as_blocks((turns.T @ turns).symmetric() * (hoop_force / (r + rings.dr)), r), rings, places)
+
+
+def ring_inertia(rings: Rings, places: Places, n: Entry) -> Blocks:
+    r = places.r[rings.joint]
+    moves = Sparse.blocks([[row] for row in tie(n, r, rings.dr, rings.dz)[:3]])
+    return at_joints(as_blocks((moves.T @ moves).symmetric() * ring_mass(rings, places), r), rings, places)
 
 
 def ring_mass(rings: Rings, places: Places) -> Float[Array, "ring case"]:

@@ -50,10 +50,32 @@ STATIC = {
     "fourier_tail": Output((), "1", "share of a field's peak in the last quarter of a series that is cut short"),
 }
 
+_MODE = ("harmonic", "mode")
+_MOVES = {"u": "along the meridian", "v": "round the axis", "w": "outward"}
+
+VIBRATION = {
+    "frequency": Output(_MODE, "Hz", "natural frequency; zero for a rigid motion"),
+    "frequency_min": Output((), "Hz", "lowest of the frequencies"),
+    **{f"mode_{x}": Output((*_MODE, *_ALONG), "1", f"mode of vibration, {way}") for x, way in _MOVES.items()},
+}
+
+BUCKLING = {
+    "buckling_factor": Output(("load_case",), "1", "factor on the loads at linear bifurcation; not a design value"),
+    "buckling_harmonic": Output(("load_case",), "1", "waves round the axis in the critical mode"),
+    "buckling_angle": Output(("load_case",), "degree", "worst meridian, whose prestress is taken to hold all round"),
+    "buckling_curve": Output(("load_case", "waves"), "1", "factor of each harmonic that is near the critical one"),
+    **{f"buckling_{x}": Output(("load_case", *_ALONG), "1", f"critical mode, {way}") for x, way in _MOVES.items()},
+    "knock_down_factor": Output(("load_case",), "1", "allowance for imperfections"),
+    "reduced_buckling_factor": Output(("load_case",), "1", "buckling_factor times knock_down_factor"),
+    "skin_buckling_factor": Output(("load_case",), "1", "factor at which the skin buckles between ribs"),
+    "rib_buckling_factor": Output(("load_case",), "1", "factor at which a rib buckles sideways"),
+    "local_buckling_factor": Output(("load_case",), "1", "lower of the skin's and the ribs' factors"),
+}
+
 GEOMETRY = {
     "mass": Output((), "kg", "mass of wall, ribs and rings"),
-    "r": Output(_ALONG, "m", "distance of the station from the axis"),
-    "z": Output(_ALONG, "m", "height of the station"),
-    "s": Output(_ALONG, "m", "distance of the station along its segment"),
+    "station_r": Output(_ALONG, "m", "distance of the station from the axis"),
+    "station_z": Output(_ALONG, "m", "height of the station"),
+    "station_s": Output(_ALONG, "m", "distance of the station along its segment"),
     "edge_zone": Output(_ALONG, "m", "length in which an edge disturbance here falls to 5 %, at most the meridian's"),
 }

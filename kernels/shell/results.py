@@ -1,7 +1,7 @@
 """From the solved harmonics to what the user asked for: fields at stations and angles, reactions and peaks."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,30 +9,31 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell import equations
-from cupola.kernels.shell.joints import ring_strains
+from cupola.kernels.shell.joints import ring_rigidities, ring_strains
 from cupola.kernels.shell.meridian import Fraction
-from cupola.kernels.shell.outputs import FIELDS, STRESSES
-from cupola.kernels.shell.peaks import PEAK_POINTS, Waves, peak
+from cupola.kernels.shell.outputs import FIELDS
+from cupola.kernels.shell.peaks import PEAK_POINTS, peak
 from cupola.kernels.shell.sampling import Meshed, Sample, sample
 from cupola.kernels.shell.statics import Response
 from cupola.kernels.shell.structure import Loading
-from cupola.kernels.shell.wall import face_stress, rib_tip_stress
+from cupola.kernels.shell.wall import face_stress, rib_stress
+from cupola.kernels.shell.waves import Waves
 
 _SINE = equations.SINE_FIELDS | {"tau_outer", "tau_inner", "reaction_circumferential"}
 _RIB_TIPS = ("sigma_meridional_rib", "sigma_ring_rib")
 
 
-def with_combinations(response: Response, loading: Loading) -> Response:
-    """The response with the columns of the combinations after those of the load cases."""
+def combined(tree: Any, loading: Loading) -> Any:
+    """Arrays shaped (..., column, case), with the columns of the combinations after those of the load cases."""
     if (factors := loading.combinations) is None:
-        return response
+        return tree
 
     def extend(a: Array) -> Array:
         cases = a.reshape(*a.shape[:-2], 1, -1, loading.families, a.shape[-1])
-        combined = jnp.sum(cases * factors[:, :, None], axis=-3)
-        return jnp.concatenate([a, combined.reshape(*a.shape[:-2], -1, a.shape[-1])], axis=-2)
+        sums = jnp.sum(cases * factors[:, :, None], axis=-3)
+        return jnp.concatenate([a, sums.reshape(*a.shape[:-2], -1, a.shape[-1])], axis=-2)
 
-    return jax.tree.map(extend, response)
+    return jax.tree.map(extend, tree)
 
 
 class Results(NamedTuple):
@@ -40,24 +41,15 @@ class Results(NamedTuple):
     response: Response
     waves: Waves
 
-    def _harmonics(self, ndim: int) -> Array:
-        return jnp.asarray(self.waves.harmonics, jnp.float64).reshape(-1, *(1,) * (ndim - 1))
-
-    def _terms(self, amplitude: Float[Array, "harmonic *point column case"]) -> Array:
-        """(term, load_case, *point, case)."""
-        split = amplitude.reshape(*amplitude.shape[:-2], -1, self.waves.families, amplitude.shape[-1])
-        terms = jnp.moveaxis(split, (-2, -3), (1, 2))
-        return terms.reshape(-1, *terms.shape[2:])
-
     def _summed(self, name: str, amplitude: Array, angles: np.ndarray) -> Array:
         """(load_case, angle, *point, case)."""
-        terms, waves = self._terms(amplitude), self.waves.at(angles, name in _SINE)
+        terms, waves = self.waves.terms(amplitude), self.waves.at(angles, name in _SINE)
         products = terms[:, :, None] * waves.reshape(len(terms), 1, -1, *(1,) * (terms.ndim - 2))
         return products[0] if len(terms) == 1 else jnp.sum(products, axis=0)
 
     def _amplitudes(self, at: Sample, state: Array) -> dict[str, Array]:
         """Fields and stresses of each harmonic."""
-        shell, n, state = self.meshed.shell, self._harmonics(state.ndim - 1), state.swapaxes(0, 1)
+        shell, n, state = self.meshed.shell, self.waves.along(state.ndim - 1), state.swapaxes(0, 1)
         found = equations.fields(at.point, at.section, n, state, shell.outer)
         strains = equations.strains(at.point, at.section, n, state)
         for face, side in ("outer", shell.outer), ("inner", -shell.outer):
@@ -65,7 +57,7 @@ class Results(NamedTuple):
             found |= {f"sigma_s_{face}": along, f"sigma_phi_{face}": around, f"tau_{face}": shear}
         for direction, name in enumerate(_RIB_TIPS):
             if at.wall.ribs[direction] is not None:
-                found[name] = rib_tip_stress(at.wall, shell.eccentric, strains, direction)
+                found[name] = rib_stress(at.wall, shell.eccentric, strains, direction)
         return found
 
     def _at_stations(self, segment: np.ndarray, x: Fraction, names: Collection[str]) -> dict[str, Array]:
@@ -74,7 +66,6 @@ class Results(NamedTuple):
         return {name: jnp.where(_exists(at, name), found[name], jnp.nan) for name in names}
 
     def at_stations(self, names: Collection[str], stations: np.ndarray, angles: np.ndarray) -> dict[str, Array]:
-        names = [name for name in names if name in FIELDS or name in STRESSES]
         mesh, count = self.meshed.mesh, len(self.meshed.places.r) - 1
         segment, x = np.repeat(np.arange(count), len(stations))[:, None], np.tile(stations, count)[:, None]
         if not mesh.has_apex:
@@ -86,7 +77,7 @@ class Results(NamedTuple):
             found = {name: 2 * a[:, : len(x)] - a[:, len(x) :] for name, a in both.items()}
             if "Q_s" in found:
                 # It vanishes at an apex for n >= 2, and is the field that the plug disturbs most.
-                found["Q_s"] = jnp.where((self._harmonics(4) >= 2) & (near != x)[:, None], 0.0, found["Q_s"])
+                found["Q_s"] = jnp.where((self.waves.along(4) >= 2) & (near != x)[:, None], 0.0, found["Q_s"])
         return {
             name: self._summed(name, a.reshape(len(a), count, len(stations), *a.shape[2:]), angles)
             for name, a in found.items()
@@ -99,7 +90,7 @@ class Results(NamedTuple):
         names = [f"reaction_{name}" for name in ("radial", "axial", "circumferential", "moment")]
         found = {name: self._summed(name, per_length[:, :, k], angles) for k, name in enumerate(names)}
 
-        work = self._terms(self.response.resultant)
+        work = self.waves.terms(self.response.resultant)
 
         def total(n: int, family: int, mode: int) -> Array:
             if n not in self.waves.harmonics or family >= self.waves.families:
@@ -114,20 +105,22 @@ class Results(NamedTuple):
         return found
 
     def ring_forces(self, angles: np.ndarray) -> Array:
+        return self._summed("ring_force", self.hoop_forces(), angles)
+
+    def hoop_forces(self) -> Float[Array, "harmonic ring column case"]:
         rings = self.meshed.shell.rings
         assert rings is not None
-        hoop = self._ring_strains()[0] * (rings.E * rings.width * rings.height)[:, None]
-        return self._summed("ring_force", hoop, angles)
+        return self.ring_strains()[0] * ring_rigidities(rings)[0][:, None]
 
-    def _ring_strains(self) -> Float[Array, "4 harmonic ring column case"]:
+    def ring_strains(self) -> Float[Array, "4 harmonic ring column case"]:
         rings, places = self.meshed.shell.rings, self.meshed.places
         assert rings is not None
         q = self.response.joints[:, rings.joint]
-        rows = ring_strains(rings, places, self._harmonics(3)).dense((len(q), *rings.E.shape))
+        rows = ring_strains(rings, places, self.waves.along(3)).dense((len(q), *rings.E.shape))
         return sum(rows[:, k, :, :, None] * q[:, :, k] for k in range(4))
 
     def _patches(self, components: list[Array]) -> Float[Array, "patch component term x case"]:
-        stacked = jnp.stack([self._terms(a) for a in jnp.broadcast_arrays(*components)])
+        stacked = jnp.stack([self.waves.terms(a) for a in jnp.broadcast_arrays(*components)])
         patches = jnp.moveaxis(stacked, (0, 1), (2, 3))
         return patches.reshape(-1, *patches.shape[2:])
 
@@ -147,7 +140,7 @@ class Results(NamedTuple):
         none = jnp.zeros(len(PEAK_POINTS))[:, None, None]
         vectors += [[stress(name), none, none] for name in _RIB_TIPS if name in found]
         if rings is not None:
-            stretch, in_plane, out_of_plane, _ = self._ring_strains()
+            stretch, in_plane, out_of_plane, _ = self.ring_strains()
             modulus = jnp.where(rings.width * rings.height > 0, rings.E, 0.0)[:, None]
             corners = [
                 stretch + radial * rings.width[:, None] * in_plane + axial * rings.height[:, None] * out_of_plane

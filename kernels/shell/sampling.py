@@ -47,6 +47,12 @@ class Meshed(NamedTuple):
         """Of an integral along the meridian."""
         return self.lengths[:, None, None] * rule[:, None, None]
 
+    def frozen(self) -> "Meshed":
+        """Without derivatives."""
+        wall = self.shell.wall
+        frozen = jax.tree.map(lambda a: jax.lax.stop_gradient(a) if isinstance(a, Array) else a, self)
+        return frozen._replace(shell=frozen.shell._replace(wall=lambda *at: jax.lax.stop_gradient(wall(*at))))
+
     def on_panels(self, tree: Any) -> Any:
         """Every array in it with its full shape, so that it can be sliced or scanned over."""
         return jax.tree.map(lambda a: jnp.broadcast_to(a, jnp.broadcast_shapes(jnp.shape(a), self.point.r.shape)), tree)

@@ -72,3 +72,4 @@ class Loading(NamedTuple):
     joints: JointLoads | None
     combinations: Float[Array, "combination load_case case"] | None
     truncated: bool  # the loads have harmonics beyond those listed
+    unseen: Float[Array, " case"]  # the share of them that is missed with no sign of it in the last terms

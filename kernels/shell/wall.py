@@ -53,6 +53,11 @@ class Stiffness(NamedTuple):
     shear: Entry
     twist: Entry
 
+    def free_bending(self, direction: int) -> Entry:
+        """About the neutral axis, which is where an eccentric wall bends most easily."""
+        coupling = self.coupling[direction]
+        return self.bending[direction] - (0 if coupling is None else coupling**2 / self.stretch[direction])
+
     def matrix(self) -> Sparse:
         """C, on the strains (e_s, e_phi, shear, k_s, k_phi, twist)."""
         (K_s, K_phi), (D_s, D_phi) = self.stretch, self.bending
@@ -140,9 +145,7 @@ def equivalent_thickness(wall: Wall) -> Array:
 
 def edge_zone(section: Stiffness, r: Array, y: Array) -> Array:
     """The length in which an axisymmetric edge disturbance falls to 5 %: ln(20) / beta. Very long for a plate."""
-    K_s, coupling = section.stretch[0], section.coupling[0]
-    hoop = section.stretch[1] - section.poisson_stretch**2 / K_s
-    bending = section.bending[0] - (0 if coupling is None else coupling**2 / K_s)
+    hoop, bending = section.stretch[1] - section.poisson_stretch**2 / section.stretch[0], section.free_bending(0)
     return np.log(20) * jnp.sqrt(r * jnp.sqrt(4 * bending / (hoop * (y**2 + 1e-30))))
 
 
@@ -164,7 +167,9 @@ def face_stress(wall: Wall, eccentric: bool, strains: list[Array], side: Array) 
     return modulus * (along + wall.nu * around), modulus * (around + wall.nu * along), shear
 
 
-def rib_tip_stress(wall: Wall, eccentric: bool, strains: list[Array], direction: int) -> Array:
+def rib_stress(wall: Wall, eccentric: bool, strains: list[Array], direction: int, share: float = 1.0) -> Array:
+    """At that share of the rib's height."""
     ribs = wall.ribs[direction]
     assert ribs is not None
-    return wall.E * _fibre_strain(wall, eccentric, strains, direction, ribs.side * (wall.thickness / 2 + ribs.height))
+    level = ribs.side * (wall.thickness / 2 + share * ribs.height)
+    return wall.E * _fibre_strain(wall, eccentric, strains, direction, level)

@@ -30,7 +30,8 @@ class Chain(NamedTuple):
     compliance: Blocks  # its inverse, within what the supports allow
     coupling: Blocks  # to the next joint; zero for the last
     pivots: Float[Array, "joint row *case"]
-    round_off: Float[Array, " *case"]  # the relative error that cancellation in the pivots can leave
+    sizes: Float[Array, "joint row *case"]  # of the diagonal before elimination, which round-off is in proportion to
+    round_off: Float[Array, "joint *case"]  # the relative error that cancellation in the pivots can leave
 
 
 def at_start(blocks: Blocks) -> Blocks:
@@ -54,15 +55,14 @@ def eliminate(spans: EndStiffness, joints: Joints) -> Chain:
         compliance = product(free, product(inverse, transpose(free)))
         loss = jnp.max(sum(free * free * size) / jnp.abs(pivots), axis=0)
         passed = product(transpose(coupling), product(compliance, coupling))
-        return passed, Chain(stiffness, compliance, coupling, pivots, jnp.finfo(jnp.float64).eps * loss)
+        return passed, Chain(stiffness, compliance, coupling, pivots, size[:, 0], jnp.finfo(jnp.float64).eps * loss)
 
     own = joints.stiffness + at_start(spans.near) + at_end(spans.far)
-    _, chain = jax.lax.scan(one_joint, jnp.zeros_like(own[0]), (own, at_start(spans.coupling), joints))
-    return chain._replace(round_off=jnp.max(chain.round_off, axis=0))
+    return jax.lax.scan(one_joint, jnp.zeros_like(own[0]), (own, at_start(spans.coupling), joints))[1]
 
 
 def _steadying_springs(size: Matrix, motions: Matrix) -> Matrix:
-    """A spring against each motion, about as stiff as the joint. It carries no force unless a load drives that motion."""
+    """A spring against each motion, about as stiff as the joint. It is slack unless a load drives that motion."""
     forces = size * motions
     work = sum(forces * motions)
     return product(forces / jnp.where(work > 0, work, 1.0), transpose(forces))
@@ -82,6 +82,6 @@ def displacements(chain: Chain, load: Blocks, shift: Blocks | None = None) -> Bl
         q = alone - product(block.compliance, product(block.coupling, following))
         return q, q
 
-    blocks, none = chain._replace(round_off=chain.pivots), jnp.zeros_like(load[0])
-    _, alone = jax.lax.scan(forward, none, (blocks, load, shift))
-    return jax.lax.scan(backward, none, (blocks, alone), reverse=True)[1]
+    none = jnp.zeros_like(load[0])
+    _, alone = jax.lax.scan(forward, none, (chain, load, shift))
+    return jax.lax.scan(backward, none, (chain, alone), reverse=True)[1]

@@ -1,6 +1,7 @@
 """The equations on one panel, and the ways to cross it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -72,3 +73,8 @@ class Equations(NamedTuple):
         if (back := self.to_state()) is None:
             return middle, end
         return product(back[:, :, 2], middle), product(back[:, :, -1], end)
+
+
+# Makes a panel's equations from its own data and from data that all panels share. It must close over no array that
+# is being traced. The data are trees of arrays; those of the panels are stacked, with the case axis last.
+Describe = Callable[[Any, Any], Equations]

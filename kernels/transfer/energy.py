@@ -22,20 +22,24 @@ class Energy(NamedTuple):
     G: Sparse
     C: Sparse
 
+    def plus(self, B: Sparse, S: Sparse, C: Sparse) -> "Energy":
+        """With further energy, such as inertia or prestress, in measures of its own."""
+        apart = Sparse((self.C.shape[0], C.shape[1]), {})
+        both = Sparse.blocks([[self.C, apart], [apart.T, C]])
+        return self._replace(B=Sparse.blocks([[self.B], [B]]), S=Sparse.blocks([[self.S], [S]]), C=both)
+
     def _condensed(self) -> tuple[Sparse, Sparse]:
         """M^-1 and N."""
         stress = self.S.T @ self.C
         return (stress @ self.S).inverse().symmetric(), stress @ self.B
 
-    def generator(self, added_stiffness: Sparse | None = None) -> Sparse:
-        """A. `added_stiffness` is the matrix of any further energy in q alone, such as inertia."""
+    def generator(self) -> Sparse:
+        """A."""
         flexibility, N = self._condensed()
         relief = flexibility @ N
         H = self.F - self.G @ relief
         compliance = (self.G @ flexibility @ self.G.T).symmetric()
         stiffness = self.B.T @ (self.C @ self.B) - N.T @ relief
-        if added_stiffness is not None:
-            stiffness += added_stiffness
         return Sparse.blocks([[H, compliance], [stiffness.symmetric(), -H.T]])
 
     def strains(self, q: Sparse, p: Sparse) -> Sparse:

@@ -5,6 +5,7 @@ needs no other samples, and the difference measures the error. Loads ride along 
 is [A f] and the transfer matrix [T t], so that y(end) = T y(start) + t.
 """
 
+from collections.abc import Callable
 from math import factorial
 from typing import Any, NamedTuple
 
@@ -84,18 +85,24 @@ def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
     return xp.sqrt(xp.maximum(abs(trace_of_square) / size, xp.sqrt(2 * abs(trace_of_fourth) / size)))
 
 
-def exponential(x: Matrix) -> tuple[Matrix, Array]:
-    """Taylor's series to degree 12 in five products (Paterson-Stockmeyer), and the largest root of x.
+def exponential(x: Matrix, pieces: Callable[[Array], Array] | None = None) -> tuple[Matrix, Array]:
+    """exp(x), or exp(x / pieces(root)), and the largest root of x.
 
-    Meshes keep that root below MAX_GROWTH, where the series is far more accurate than the Magnus step.
+    Taylor's series to degree 12 takes five products (Paterson-Stockmeyer). Up to a root of MAX_GROWTH it is far more
+    accurate than the Magnus step.
     """
     x2 = product(x, x)
     x3, x4 = product(x2, x), product(x2, x2)
-    terms = np.array([1 / factorial(k) for k in range(1, 13)]).reshape(3, 4)
+    root = largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))
+    terms: Any = np.array([1 / factorial(k) for k in range(1, 13)])
+    if pieces is not None:
+        share = 1 / pieces(root)
+        terms = jnp.stack([term * share**k for k, term in enumerate(terms, 1)])
+    terms = terms.reshape(3, 4, *terms.shape[1:])
 
-    def quartic(c: Array | np.ndarray) -> Matrix:
+    def quartic(c: Array) -> Matrix:
         return c[0] * x + c[1] * x2 + c[2] * x3 + c[3] * x4
 
     # A loop, because XLA would otherwise fuse one product into the next and recompute it for every row.
     series, _ = jax.lax.scan(lambda inner, c: (quartic(c) + product(x4, inner), None), quartic(terms[2]), terms[1::-1])
-    return identity(x) + series, largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))
+    return identity(x) + series, root

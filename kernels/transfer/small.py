@@ -81,3 +81,16 @@ def invert(a: Matrix) -> tuple[Matrix, Float[Array, "row *case"]]:
         return jnp.where(here[:, None], scaled[None], rest), pivot
 
     return jax.lax.scan(exchange, a, np.arange(a.shape[0], dtype=np.uint32))
+
+
+def ldl(a: Matrix) -> tuple[Matrix, Float[Array, "row *case"]]:
+    """L and d, with a = L diag(d) L^T. The matrix may be zero."""
+    index = np.arange(a.shape[0]).reshape(-1, *(1,) * (a.ndim - 2))
+
+    def reduce_column(m: Matrix, k: Array) -> tuple[Matrix, tuple[Array, Array]]:
+        row = m[k]
+        column = jnp.where(index > k, row / jnp.where(row[k] == 0, jnp.inf, row[k]), index == k)
+        return m - column[:, None] * row[None], (column, row[k])
+
+    columns, pivots = jax.lax.scan(reduce_column, a, np.arange(a.shape[0], dtype=np.uint32))[1]
+    return transpose(columns), pivots

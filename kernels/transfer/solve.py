@@ -1,6 +1,5 @@
 """The boundary value problem of a chain of spans: solved on two meshes at once, and differentiated implicitly."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cupola.kernels.transfer.chain import Blocks, Chain, Joints, at_end, at_start, displacements, eliminate
-from cupola.kernels.transfer.crossing import Equations
+from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.magnus import RICHARDSON, Panel
 from cupola.kernels.transfer.small import products, transposes
 from cupola.kernels.transfer.span import (
@@ -65,11 +64,6 @@ class States(NamedTuple):
     round_off: Float[Array, " case"]
 
 
-# Makes a panel's equations from its own data and from data that all panels share. It must close over no array that
-# is being traced. The data are trees of arrays; those of the panels are stacked, with the case axis last.
-Describe = Callable[[Any, Any], Equations]
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def solve(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks) -> States:
     return _solve(describe, spans, panels, shared, joints, load)[0]
@@ -90,7 +84,8 @@ def _solve(
     # Richardson's extrapolation raises the order from four to six.
     best, q = (both[..., 0, :] + change(both) / RICHARDSON for both in (ends, q))
     nodes = jnp.stack([best[:, 0], jax.vmap(Panel.middle)(crossed, best[:, 0], best[:, 1]), best[:, 1]], axis=1)
-    return States(nodes, q, change(ends), jnp.max(crossed.growth, 0), factors.chain.round_off[0]), crossed, factors
+    growth, round_off = jnp.max(crossed.growth, axis=0), jnp.max(factors.chain.round_off[:, 0], axis=0)
+    return States(nodes, q, change(ends), growth, round_off), crossed, factors
 
 
 @solve.defjvp

@@ -112,8 +112,7 @@ def loaded_segments(model: ShellTable, load: Load) -> list[int]:
     return load.segments or list(range(len(model.segments)))
 
 
-def assemble_loading(model: ShellTable, harmonics: Harmonics, formulas: Formulas) -> tuple[Loading, Array]:
-    """The loads, and the share of them that their series miss unnoticed."""
+def assemble_loading(model: ShellTable, harmonics: Harmonics, formulas: Formulas) -> Loading:
     cases = model.load_cases
     surface = joints = combinations = None
     unseen = jnp.full(formulas.values.shape[1], harmonics.unseen)
@@ -137,8 +136,9 @@ def assemble_loading(model: ShellTable, harmonics: Harmonics, formulas: Formulas
     if model.combinations:
         combinations = formulas.table([[row.get(case, 0.0) for case in cases] for row in model.combinations.values()])
     gravity = np.array([sum(load.type == "gravity" and load.case == case for load in model.loads) for case in cases])
-    loading = Loading(harmonics.solved, harmonics.families, gravity, surface, joints, combinations, harmonics.truncated)
-    return loading, unseen
+    return Loading(
+        harmonics.solved, harmonics.families, gravity, surface, joints, combinations, harmonics.truncated, unseen
+    )
 
 
 def _pressures(model: ShellTable, loads: list[Load], formulas: Formulas) -> Callable[[Index, Point], list[Array]]:

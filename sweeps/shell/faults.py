@@ -10,10 +10,10 @@ from jaxtyping import Array, Bool
 from cupola.kernels.flags import Status
 from cupola.kernels.shell.meridian import Meridian, Point
 from cupola.kernels.shell.structure import Loading, Shell
-from cupola.kernels.shell.wall import Wall
+from cupola.kernels.shell.wall import Wall, mass_per_area
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.spread import Harmonics
-from cupola.sweeps.shell.tables import COMPONENTS, DIRECTIONS, Ring, Segment, ShellTable
+from cupola.sweeps.shell.tables import COMPONENTS, DIRECTIONS, Analyses, Ring, Segment, ShellTable
 
 # How far the typed ends of an arc or curve may be off it, as a fraction of its size: about four digits.
 _ROUNDING = 5e-4
@@ -51,15 +51,32 @@ def _negative(x: Array) -> Array:
     return ~((x >= 0) & (x < np.inf))
 
 
-def shell_faults(model: ShellTable, at: Sampled) -> list[Fault]:
-    return [*_geometry(model, at), *_sections(model, at), *_rings(model, at.shell), *_supports(model, at.shell)]
+def find_faults(
+    model: ShellTable,
+    analyses: Analyses,
+    harmonics: Harmonics,
+    formulas: Formulas,
+    loading: Loading | None,
+    at: Sampled,
+) -> list[Fault]:
+    faults = [*_geometry(model, at), *_sections(model, at), *_rings(model, at.shell), *_supports(model, at.shell)]
+    if loading is not None:
+        faults += _loads(model, harmonics, formulas, loading, at)
+    if analyses.vibration:
+        keys, found = [f"model.segments[{i}]" for i in at.segment], mass_per_area(at.wall) + 0 * at.point.r <= 0
+        faults.append(Fault(Status.INVALID_MATERIAL, keys, found, "it has no mass to vibrate", "Give it a density"))
+    if analyses.buckling and analyses.buckling.knock_down is not None:
+        factor, keys = formulas.table([analyses.buckling.knock_down]), ["analysis.buckling.knock_down"]
+        found = ~((factor > 0) & (factor <= 1))
+        faults.append(Fault(Status.INVALID_LOAD, keys, found, "it is out of range", "Keep it above 0 and at most 1"))
+    return faults
 
 
 def _geometry(model: ShellTable, at: Sampled) -> Iterator[Fault]:
     meridian = at.shell.meridian
     segments = [f"model.segments[{i}]" for i in range(len(model.segments))]
     ends = ["model.start", *(f"{key}.to" for key in segments)]
-    size = sum(meridian.chord)
+    size = jnp.sum(meridian.chord, axis=0)
 
     def fault(keys: Sequence[str], found: Array, cause: str, fix: str) -> Fault:
         return Fault(Status.INVALID_GEOMETRY, keys, found, cause, fix)
@@ -168,7 +185,7 @@ def _supports(model: ShellTable, shell: Shell) -> Iterator[Fault]:
     yield Fault(status, keys, at_apex, "an apex has no length for a spring or an offset", 'Use fix = ["axial"] there')
 
 
-def load_faults(
+def _loads(
     model: ShellTable, harmonics: Harmonics, formulas: Formulas, loading: Loading, at: Sampled
 ) -> Iterator[Fault]:
     def fault(keys: Sequence[str], found: Array, cause: str, fix: str) -> Fault:

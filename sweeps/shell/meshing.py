@@ -44,12 +44,18 @@ class MeshPlan(NamedTuple):
         return found
 
 
-def plan_mesh(
-    found: Findings, harmonics: tuple[int, ...], kinks: dict[Switch, list[int]], tolerance: float
-) -> MeshPlan:
+class Demands(NamedTuple):
+    harmonics: tuple[int, ...]  # of loads and vibration
+    modes: int  # of vibration, in each harmonic
+    buckles: bool
+
+
+def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]], tolerance: float) -> MeshPlan:
     """`found` holds possible cases only."""
     point, length = found.point, found.length[:, None]
-    apexes = _apex(found, 0, harmonics, tolerance), _apex(found, -1, harmonics, tolerance)
+    harmonics = demands.harmonics
+    may_sway = 1 in harmonics or demands.buckles
+    apexes = _apex(found, 0, may_sway, tolerance), _apex(found, -1, may_sway, tolerance)
     within = np.ones(point.r.shape, bool)
     within[0] &= (apexes[0].plug <= GRID)[:, None] | ~found.closed[0]
     within[-1] &= (1 - apexes[1].plug >= GRID)[:, None] | ~found.closed[-1]
@@ -60,6 +66,7 @@ def plan_mesh(
     peaks = np.abs(found.pressures).max(axis=(1, 2), keepdims=True, initial=1e-300)
     # Rates are per length of the segment.
     roots = length * np.maximum(*(_roots(found, n) for n in (min(harmonics), max(harmonics))))
+    roots += np.pi * demands.modes * length / found.length.sum(axis=0)
     rates = [
         length * np.abs(point.c) / np.maximum(point.r, 1e-300) + 3 * turning,
         *(np.abs(np.gradient(a, GRID, axis=1)) / 2 for a in walls),
@@ -70,6 +77,11 @@ def plan_mesh(
     by_error = (_ERROR_CONSTANT * (roots + 2 * change) ** 3 * change / tolerance) ** 0.25
     by_error *= _LONE_CASE_MARGIN if point.r.shape[-1] == 1 else 1
     by_growth = roots / min(allowed_growth(0.7 * tolerance), 0.9 * MAX_GROWTH)
+    if demands.buckles:
+        # The critical harmonic is rarely beyond that of a cylinder under axial load.
+        gyration = (section.bending[0] * section.bending[1] / (section.stretch[0] * section.stretch[1])) ** 0.25
+        waves = np.sqrt(point.r / gyration).max(axis=(0, 1))
+        by_growth = np.maximum(by_growth, np.maximum(1.3 * roots, length * waves / point.r) / (0.9 * MAX_GROWTH))
     density = np.where(within, np.nan_to_num(np.maximum(by_error, by_growth), posinf=0), 0)
 
     # One extreme case is better run again on a higher rung than allowed to slow down all the others.
@@ -115,7 +127,7 @@ def _roaming(pressures: np.ndarray, switches: np.ndarray) -> Along:
     return needed
 
 
-def _apex(found: Findings, end: int, harmonics: tuple[int, ...], tolerance: float) -> Apex:
+def _apex(found: Findings, end: int, may_sway: bool, tolerance: float) -> Apex:
     """The plug disturbs resultants by (plug / distance)^2, and extrapolating to the apex errs by distance^2."""
     if not (closed := found.closed[end]).any():
         return Apex()
@@ -123,7 +135,7 @@ def _apex(found: Findings, end: int, harmonics: tuple[int, ...], tolerance: floa
     slope = np.abs(found.point.y[end, end]) + 1e-12
     reach = reduce(np.minimum, (length, np.sqrt(found.point.r[end].max(axis=0) * thickness), thickness / slope))
     # At the tip of a cone, a smaller plug would lose sway to round-off in the bending terms.
-    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * slope * (1 in harmonics))
+    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * slope * may_sway)
     plug, reach = (float(np.min((a / length)[closed])) for a in (np.minimum(plug, 1e-3 * reach), reach))
     plug = max(plug, 10 * GRID[0])
     return Apex(plug, float(np.sqrt(plug * reach)))

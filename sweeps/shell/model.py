@@ -1,5 +1,6 @@
 """A shell study as a function of its parameters, on each rung of the accuracy ladder."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,48 +10,50 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell.analysis import Request, analyse
+from cupola.kernels.shell.buckling import Buckling
 from cupola.kernels.shell.mesh import Kinks, Mesh, build_mesh
+from cupola.kernels.shell.outputs import BUCKLING, VIBRATION
 from cupola.kernels.shell.sampling import lay_out
 from cupola.kernels.shell.structure import Shell
+from cupola.kernels.shell.vibration import Vibration
 from cupola.kernels.verdict import conclude
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.model import Kernel
 from cupola.sweeps.shell import selection
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, variables_at
-from cupola.sweeps.shell.faults import Sampled, first_status, load_faults, shell_faults
-from cupola.sweeps.shell.meshing import plan_mesh
+from cupola.sweeps.shell.faults import Sampled, find_faults, first_status
+from cupola.sweeps.shell.meshing import Demands, plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
 from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_switches
+from cupola.sweeps.shell.tables import Static
 
 if TYPE_CHECKING:
     from cupola.sweeps.shell.study import ShellStudy
 
 _CURVE_TERMS = (48, 160, 512)
 _SPARE_LEVELS = 6
+# So many harmonics at most, within so many times the critical factor: for the stored curve, and for an optimiser.
+_CURVE_HARMONICS, _CURVE_WINDOW = 32, 4.0
+_RIVAL_HARMONICS, _RIVAL_WINDOW = 5, 1.3
 # Panels times harmonics times load columns: a few gigabytes for one case.
 MAX_WORK = 1_500_000
 
 
 class ShellModel:
     def __init__(self, study: "ShellStudy", probes: Float[np.ndarray, "parameter probe"]) -> None:
-        assert study.analysis.static is not None
-        self.table, self.names, self.tolerance = study.model, list(study.parameters), study.solver.tolerance
-        self.outputs = selection.select_outputs(self.table, study.output.variables)
-        self.coordinates = selection.label(self.table, study.output, self.outputs)
-        self.harmonics = find_harmonics(self.table, study.analysis.static.max_harmonic)
+        self.table, self.analyses, self.output = study.model, study.analysis, study.output
+        self.names, self.tolerance = list(study.parameters), study.solver.tolerance
+        self.available = selection.available_outputs(self.table, self.analyses)
+        self.outputs = selection.select_outputs(self.table, self.analyses, self.output.variables)
+        self.coordinates = selection.label(self.table, self.analyses, self.output, self.available)
+        self.harmonics = find_harmonics(self.table, (self.analyses.static or Static()).max_harmonic)
         self.switches = find_switches(self.table)
-        self.request = Request(
-            names=tuple(self.outputs),
-            watched=selection.watched_fields(self.outputs),
-            stations=np.array(study.output.stations),
-            angles=np.radians(study.output.angles),
-            joints=np.array(selection.supported_joints(self.table), int),
-            tolerance=self.tolerance,
-        )
-        found = self._survey_probes(probes)
-        self.plan = plan_mesh(found, self.harmonics.solved, self.switches, self.tolerance)
+        found, vibration = self._survey_probes(probes), self.analyses.vibration
+        harmonics = (*self.harmonics.solved, *(vibration.harmonics if vibration else ()))
+        demands = Demands(harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None)
+        self.plan = plan_mesh(found, demands, self.switches, self.tolerance)
         if self._work(0) > MAX_WORK:
             cause = f"it needs {self._work(0):,} panels x harmonics x load cases, over the limit of {MAX_WORK:,}"
             raise StudyError(
@@ -59,13 +62,15 @@ class ShellModel:
         levels = range(self.plan.hardest_level + _SPARE_LEVELS + 1)
         self.top_level = max(level for level in levels if self._work(level) <= MAX_WORK)
         self.notes = [describe_edge_zones(found)]
+        if self.analyses.buckling:
+            self.notes.append("real shells buckle well below buckling_factor, which is a linear bifurcation load")
         if study.output.variables is None and (key := missing_mass(self.table)):
             self.notes.append(f"there is no mass among the results, because {key} is not given")
 
     def _survey_probes(self, probes: np.ndarray) -> Findings:
         """The findings for the possible probes, with curves fitted closely enough."""
         for terms in _CURVE_TERMS:
-            self.survey = Survey(self.table, self.harmonics, self.names, terms, probes.shape[1])
+            self.survey = Survey(self.table, self.analyses, self.harmonics, self.names, terms, probes.shape[1])
             found, refusals = self.survey(probes)
             possible = np.array([refusal is None for refusal in refusals])
             if refusals[0] is not None and not possible.any():
@@ -78,24 +83,62 @@ class ShellModel:
             raise StudyError(f"model.segments[{segment}].radius", cause, "Split the segment there")
         return found
 
+    def _panels(self, level: int) -> int:
+        return int(self.plan.panels(level).sum()) + len(self.plan.slots)
+
     def _columns(self) -> int:
-        cases = len(self.table.load_cases) + len(self.table.combinations)
-        return len(self.harmonics.solved) * self.harmonics.families * cases
+        return len(self.harmonics.solved) * self.harmonics.families * max(len(self.table.cases_and_combinations), 1)
+
+    def _modes(self) -> int:
+        return len(vibration.harmonics) * vibration.modes if (vibration := self.analyses.vibration) else 0
 
     def _work(self, level: int) -> int:
-        return (int(self.plan.panels(level).sum()) + len(self.plan.slots)) * self._columns()
+        return self._panels(level) * (self._columns() + self._modes() // 8)
 
     def bytes_per_case(self, level: int) -> int:
         has_peaks = not {"w_max", "stress_max"}.isdisjoint(self.outputs)
-        points = len(self.table.segments) * len(self.request.stations) * (60 + 20 * len(self.request.angles))
-        work = self._work(level)
-        return 8 * (work * (400 if has_peaks else 120) + work // self._columns() * 700 + points * self._columns())
+        points = len(self.table.segments) * len(self.output.stations) * (60 + 20 * len(self.output.angles))
+        per_panel = 1500 if self.analyses.buckling else 700
+        return 8 * (
+            self._work(level) * (400 if has_peaks else 120) + self._panels(level) * per_panel + points * self._columns()
+        )
+
+    def seconds_per_case(self, level: int) -> float:
+        counts = 12 * self._modes() + (200 * len(self.table.cases_and_combinations) if self.analyses.buckling else 0)
+        return 3e-6 * self._panels(level) * (self._columns() + counts)
 
     def refusal(self, values: Float[np.ndarray, " parameter"]) -> StudyError | None:
         return self.survey(values[:, None])[1][0]
 
-    def kernel(self, level: int) -> Kernel:
-        return partial(self._solve, level)
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+        return partial(self._solve, level, tuple(self.outputs if names is None else names))
+
+    def _request(self, names: tuple[str, ...], formulas: Formulas) -> Request:
+        """An analysis is run only if some output needs it."""
+        wholes = {name.removeprefix("parts/") for name in names}
+        vibration = buckling = None
+        if (table := self.analyses.vibration) and not wholes.isdisjoint(VIBRATION):
+            case = None if table.prestress is None else self.table.cases_and_combinations.index(table.prestress)
+            vibration = Vibration(tuple(table.harmonics), table.modes, case)
+        if self.analyses.buckling and not wholes.isdisjoint(BUCKLING):
+            highest, factor = self.analyses.buckling.max_harmonic, self.analyses.buckling.knock_down
+            buckling = Buckling(highest, "nasa" if factor is None else formulas.table(factor))
+            if "buckling_curve" in names:
+                buckling = buckling._replace(kept=min(_CURVE_HARMONICS, highest + 1), window=_CURVE_WINDOW)
+            elif not {"parts/buckling_factor", "parts/reduced_buckling_factor"}.isdisjoint(names):
+                buckling = buckling._replace(kept=_RIVAL_HARMONICS, window=_RIVAL_WINDOW)
+        is_prestress = bool(buckling or (vibration and vibration.prestress is not None))
+        return Request(
+            names=names,
+            watched=selection.watched_fields(wholes, is_prestress),
+            stations=np.array(self.output.stations),
+            angles=np.radians(self.output.angles),
+            joints=np.array(selection.supported_joints(self.table), int),
+            tolerance=self.tolerance,
+            static=self.analyses.static is not None,
+            vibration=vibration,
+            buckling=buckling,
+        )
 
     def _mesh(self, shell: Shell, formulas: Formulas, level: int) -> Mesh:
         kinks = None
@@ -111,12 +154,14 @@ class ShellModel:
             )
         return build_mesh(shell.meridian, self.plan.edges(level), self.plan.apexes, kinks)
 
-    def _solve(self, level: int, values: Float[Array, "parameter case"]) -> dict[str, Array]:
+    def _solve(self, level: int, names: tuple[str, ...], values: Float[Array, "parameter case"]) -> dict[str, Array]:
         formulas = Formulas(self.names, jnp.asarray(values))
         shell = assemble_shell(self.table, formulas, min(self.survey.curve_terms * 2**level, _CURVE_TERMS[-1]))
-        loading, unseen = assemble_loading(self.table, self.harmonics, formulas)
+        loading = assemble_loading(self.table, self.harmonics, formulas) if self.analyses.needs_loads else None
         meshed = lay_out(shell, self._mesh(shell, formulas, level))
         at = Sampled(shell, meshed.mesh.spans.of_panel, meshed.point, meshed.wall)
-        faults = [*shell_faults(self.table, at), *load_faults(self.table, self.harmonics, formulas, loading, at)]
-        found, evidence = analyse(meshed, loading, self.request, unseen)
-        return conclude(found, evidence, first_status(faults, values.shape[1]), self.tolerance, level, self.top_level)
+        fault = first_status(
+            find_faults(self.table, self.analyses, self.harmonics, formulas, loading, at), values.shape[1]
+        )
+        found, evidence = analyse(meshed, loading, self._request(names, formulas), fault == 0)
+        return conclude(found, evidence, fault, self.tolerance, level, self.top_level)

@@ -1,11 +1,12 @@
 """Check that the tables of a shell refer to things that exist."""
 
-from cupola.sweeps.errors import StudyError
+from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.expressions import names_in
-from cupola.sweeps.shell.tables import POSITION, Ring, Segment, ShellTable, Support
+from cupola.sweeps.shell.tables import POSITION, Analyses, Ring, Segment, ShellTable, Support
 
 
-def check_references(model: ShellTable) -> None:
+def check_references(model: ShellTable, analyses: Analyses) -> None:
+    _check_analyses(model, analyses)
     _check_places(model)
     _check_supports(model.supports)
     for key, part in _parts(model):
@@ -43,6 +44,23 @@ def require_mass(model: ShellTable, user: str) -> None:
     if key := missing_mass(model):
         unit = "kg/m2" if key.endswith("mass") else "kg/m3"
         raise StudyError(key, f"this is missing, and {user} needs it", f"Add it, in {unit}")
+
+
+def _check_analyses(model: ShellTable, analyses: Analyses) -> None:
+    if not (analyses.static or analyses.vibration or analyses.buckling):
+        fix = "Add the table [analysis.static], [analysis.vibration] or [analysis.buckling]"
+        raise StudyError("analysis", "no analysis is asked for", fix)
+    if analyses.needs_loads and not model.loads:
+        raise StudyError("model.loads", "the analysis needs a load", "Add a table [[model.loads]]")
+    if analyses.vibration:
+        require_mass(model, "vibration")
+        if (case := analyses.vibration.prestress) not in (None, *model.cases_and_combinations):
+            fix = suggest(str(case), model.cases_and_combinations)
+            raise StudyError("analysis.vibration.prestress", f"there is no load case '{case}'", fix)
+    is_curved = any(segment.center or segment.radius is not None for segment in model.segments)
+    if analyses.buckling and analyses.buckling.knock_down is None and is_curved:
+        cause = "NASA's curves are for cylinders, and a doubly curved shell can be far more sensitive"
+        raise StudyError("analysis.buckling.knock_down", cause, "Give a number")
 
 
 def _check_places(model: ShellTable) -> None:

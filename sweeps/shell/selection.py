@@ -1,19 +1,20 @@
 """Which outputs a shell study has, and their labels."""
 
-import difflib
 from collections.abc import Collection
 
 from cupola.kernels.outputs import COMMON_OUTPUTS, Output
-from cupola.kernels.shell.outputs import FIELDS, GEOMETRY, REACTIONS, STATIC, STRESSES
-from cupola.sweeps.errors import StudyError
+from cupola.kernels.shell.outputs import BUCKLING, FIELDS, GEOMETRY, REACTIONS, STATIC, STRESSES, VIBRATION
+from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.model import Coordinate
 from cupola.sweeps.shell.references import missing_mass
-from cupola.sweeps.shell.tables import ShellOutput, ShellTable
+from cupola.sweeps.shell.tables import Analyses, ShellOutput, ShellTable
 
+_ANALYSES = {"static": STATIC, "vibration": VIBRATION, "buckling": BUCKLING}
+_KNOWN = STATIC | VIBRATION | BUCKLING | GEOMETRY | COMMON_OUTPUTS
 _RESULTANTS = ("N_s", "N_phi", "N_sphi", "M_s", "M_phi", "M_sphi")
 
 
-def _lacking(model: ShellTable) -> dict[str, str]:
+def _lacking(model: ShellTable, analyses: Analyses) -> dict[str, str]:
     """Outputs that this model cannot give, and what each would need."""
     needs: dict[str, str] = {}
     if all(segment.stiffness for segment in model.segments):
@@ -27,24 +28,30 @@ def _lacking(model: ShellTable) -> dict[str, str]:
         needs |= dict.fromkeys(REACTIONS, "a support")
     if key := missing_mass(model):
         needs["mass"] = key
+    for name, outputs in _ANALYSES.items():
+        if getattr(analyses, name) is None:
+            needs |= dict.fromkeys(outputs, f"[analysis.{name}]")
     return needs
 
 
-def select_outputs(model: ShellTable, wanted: list[str] | None) -> dict[str, Output]:
-    known, lacking = STATIC | GEOMETRY | COMMON_OUTPUTS, _lacking(model)
+def available_outputs(model: ShellTable, analyses: Analyses) -> dict[str, Output]:
+    lacking = _lacking(model, analyses)
+    return {name: output for name, output in _KNOWN.items() if name not in lacking}
+
+
+def select_outputs(model: ShellTable, analyses: Analyses, wanted: list[str] | None) -> dict[str, Output]:
+    available, lacking = available_outputs(model, analyses), _lacking(model, analyses)
     for name in wanted or ():
-        if name not in known:
-            near = difflib.get_close_matches(name, known, n=1)
-            fix = f"Use '{near[0]}'" if near else f"Use any of {', '.join(known)}"
-            raise StudyError("output.variables", f"a shell has no output '{name}'", fix)
         if name in lacking:
             raise StudyError("output.variables", f"'{name}' needs {lacking[name]}", "Add that, or drop the output")
-    return {name: known[name] for name in (known if wanted is None else wanted) if name not in lacking} | COMMON_OUTPUTS
+        if name not in available:
+            raise StudyError("output.variables", f"a shell has no output '{name}'", suggest(name, available))
+    return available if wanted is None else {name: available[name] for name in wanted} | COMMON_OUTPUTS
 
 
-def watched_fields(outputs: Collection[str]) -> list[str]:
-    """The fields whose error decides that of the outputs."""
-    watched = {"w"} | FIELDS.keys() & outputs
+def watched_fields(outputs: Collection[str], is_prestress: bool) -> list[str]:
+    """The static fields whose error decides that of the outputs."""
+    watched = {"w"} | FIELDS.keys() & outputs | ({"N_s", "N_phi"} if is_prestress else set())
     if not {*STRESSES, "stress_max"}.isdisjoint(outputs):
         watched |= {*_RESULTANTS}
     if not REACTIONS.keys().isdisjoint(outputs):
@@ -58,9 +65,11 @@ def supported_joints(model: ShellTable) -> list[int]:
     return sorted({support.joint for support in model.supports})
 
 
-def label(model: ShellTable, output: ShellOutput, outputs: dict[str, Output]) -> dict[str, Coordinate]:
+def label(
+    model: ShellTable, analyses: Analyses, output: ShellOutput, outputs: dict[str, Output]
+) -> dict[str, Coordinate]:
     known = {
-        "load_case": Coordinate([*model.load_cases, *model.combinations], "1", "load case or combination"),
+        "load_case": Coordinate(model.cases_and_combinations, "1", "load case or combination"),
         "angle": Coordinate(output.angles, "degree", "angle round the axis"),
         "segment": Coordinate(list(range(len(model.segments))), "1", "segment of the meridian"),
         "station": Coordinate(output.stations, "1", "fraction of the segment's length"),
@@ -68,4 +77,9 @@ def label(model: ShellTable, output: ShellOutput, outputs: dict[str, Output]) ->
         "ring": Coordinate(list(range(len(model.rings))), "1", "ring"),
         "axis": Coordinate(["x", "y", "z"], "1", "direction; x is at angle 0 and y at 90 degrees"),
     }
+    if vibration := analyses.vibration:
+        known["harmonic"] = Coordinate(vibration.harmonics, "1", "waves round the axis")
+        known["mode"] = Coordinate(list(range(vibration.modes)), "1", "mode of the harmonic, lowest first")
+    if buckling := analyses.buckling:
+        known["waves"] = Coordinate(list(range(buckling.max_harmonic + 1)), "1", "waves round the axis")
     return {dim: known[dim] for declared in outputs.values() for dim in declared.dims}

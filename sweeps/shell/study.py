@@ -4,7 +4,6 @@ import numpy as np
 from jaxtyping import Float
 from pydantic import Field
 
-from cupola.sweeps.errors import StudyError
 from cupola.sweeps.model import Model
 from cupola.sweeps.schema import StudySchema
 from cupola.sweeps.shell.references import check_references
@@ -19,9 +18,5 @@ class ShellStudy(StudySchema):
     def build(self, probes: Float[np.ndarray, "parameter probe"]) -> Model:
         from cupola.sweeps.shell.model import ShellModel
 
-        check_references(self.model)
-        if self.analysis.static is None:
-            raise StudyError("analysis", "no analysis is asked for", "Add the table [analysis.static]")
-        if not self.model.loads:
-            raise StudyError("model.loads", "a static analysis needs a load", "Add a table [[model.loads]]")
+        check_references(self.model, self.analysis)
         return ShellModel(self, probes)

@@ -10,13 +10,14 @@ from jaxtyping import Array, Float
 from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.sampling import sample
 from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
+from cupola.sweeps.compiling import compile_for
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Switch, Tree, switches
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, loaded_segments, variables_at
-from cupola.sweeps.shell.faults import Fault, Sampled, load_faults, shell_faults
+from cupola.sweeps.shell.faults import Fault, Sampled, find_faults
 from cupola.sweeps.shell.spread import Harmonics
-from cupola.sweeps.shell.tables import FRACTION, POSITION, ShellTable
+from cupola.sweeps.shell.tables import FRACTION, POSITION, Analyses, ShellTable
 
 _TOWARDS_END = np.geomspace(1e-11, 1 / 128, 42)
 # Fractions of each segment, crowded towards its ends, where an apex or a root may lie.
@@ -64,12 +65,21 @@ def describe_edge_zones(found: Findings) -> str:
 
 
 class Survey:
-    def __init__(self, model: ShellTable, harmonics: Harmonics, names: list[str], curve_terms: int, width: int) -> None:
-        self.model, self.harmonics, self.names, self.curve_terms = model, harmonics, names, curve_terms
-        self._width = width
+    def __init__(
+        self,
+        model: ShellTable,
+        analyses: Analyses,
+        harmonics: Harmonics,
+        names: list[str],
+        curve_terms: int,
+        width: int,
+    ) -> None:
+        self.model, self.analyses, self.harmonics, self.names = model, analyses, harmonics, names
+        self.curve_terms, self._width = curve_terms, width
         self._faults: list[Fault] = []
-        # It runs a few times on a few cases, so optimising it would cost more than it saves.
-        self._compiled = jax.jit(self._trace, compiler_options={"xla_backend_optimization_level": 0})
+        with jax.enable_x64(True):
+            lowered = jax.jit(self._trace).lower(np.zeros((len(names), width)))
+            self._compiled = compile_for(lowered, jax.default_backend(), run_seconds=0)
 
     def __call__(self, values: Float[np.ndarray, "parameter probe"]) -> tuple[Findings, list[StudyError | None]]:
         """The findings, and for each case the first reason to refuse it."""
@@ -86,15 +96,15 @@ class Survey:
     def _trace(self, values: Array) -> tuple[Findings, list[Array]]:
         model, formulas = self.model, Formulas(self.names, values)
         shell = assemble_shell(model, formulas, self.curve_terms)
-        loading, _ = assemble_loading(model, self.harmonics, formulas)
+        loading = assemble_loading(model, self.harmonics, formulas) if model.loads else None
         segment = np.arange(len(model.segments))
         index = segment[:, None, None, None]
         point, wall, section = sample(shell, index, GRID[:, None, None] + 0 * index)
         at = Sampled(shell, segment, point, wall)
-        faults = [*shell_faults(model, at), *load_faults(model, self.harmonics, formulas, loading, at)]
+        faults = find_faults(model, self.analyses, self.harmonics, formulas, loading, at)
         self._faults = [fault._replace(found=None) for fault in faults]  # type: ignore[arg-type]
         none = jnp.zeros((0, *point.r.shape))
-        pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading.surface else none
+        pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading and loading.surface else none
         trees = [switch.tree for switch in find_switches(model)]
         curves, length = shell.meridian.curves, shell.meridian.length
         findings = Findings(

@@ -10,6 +10,7 @@ from cupola.sweeps.schema import OutputTable, PlainNumber, Table
 
 MAX_HARMONIC = 1000
 MAX_STATIONS = 10_000
+MAX_MODES = 100
 MAX_ANGLES = 3601
 MAX_ITEMS = 1000  # segments, rings, supports or loads
 
@@ -74,6 +75,16 @@ def _stations(value: object) -> list[float]:
             return _distinct([float(x) for x in value])
         raise ValueError("a station is not a fraction of the segment's length. Give numbers from 0 to 1")
     raise ValueError(f"this is not a set of stations. Give a count from 2 to {MAX_STATIONS}, or a list of fractions")
+
+
+def _knock_down(value: object, info: ValidationInfo) -> Tree | None:
+    """None stands for NASA's curves."""
+    if value == "nasa":
+        return None
+    factor = read(value, info)
+    if isinstance(factor, float) and not 0 < factor <= 1:
+        raise ValueError('this would not reduce the buckling load. Give a number above 0 and at most 1, or "nasa"')
+    return factor
 
 
 def _distinct(values: list) -> list:
@@ -243,6 +254,10 @@ class ShellTable(Table):
     def load_cases(self) -> list[str]:
         return list(dict.fromkeys(load.case for load in self.loads))
 
+    @property
+    def cases_and_combinations(self) -> list[str]:
+        return [*self.load_cases, *self.combinations]
+
     def material_of(self, part: Segment | Ring) -> Material | None:
         return part.material or self.material
 
@@ -251,8 +266,27 @@ class Static(Table):
     max_harmonic: int = Field(40, strict=True, ge=1, le=MAX_HARMONIC)
 
 
+class VibrationTable(Table):
+    harmonics: Annotated[
+        list[Annotated[Whole, Field(le=MAX_HARMONIC)]], Field(min_length=1), AfterValidator(_distinct)
+    ] = Field(list(range(13)))
+    modes: int = Field(3, strict=True, ge=1, le=MAX_MODES)
+    prestress: str | None = None
+
+
+class BucklingTable(Table):
+    max_harmonic: int = Field(400, strict=True, ge=4, le=5 * MAX_HARMONIC)
+    knock_down: Annotated[Any, PlainValidator(_knock_down)] = 1.0
+
+
 class Analyses(Table):
     static: Static | None = None
+    vibration: VibrationTable | None = None
+    buckling: BucklingTable | None = None
+
+    @property
+    def needs_loads(self) -> bool:
+        return bool(self.static or self.buckling or (self.vibration and self.vibration.prestress is not None))
 
 
 class ShellOutput(OutputTable):

@@ -32,7 +32,7 @@ def test_gradients_under_jit_and_vmap_match_differences(tank):
             here = {name: values[case] for name, values in point.items()}
             for name, value in here.items():
                 up, down = (f(here | {name: value * (1 + step)})["stress_max"] for step in (1e-5, -1e-5))
-                assert slopes[name][case] == pytest.approx((up - down) / (2e-5 * value), rel=1e-5)
+                assert slopes[name][case] == pytest.approx(float(up - down) / (2e-5 * value), rel=1e-5)
 
 
 def test_an_impossible_design_gets_a_status(tank):

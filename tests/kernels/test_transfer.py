@@ -8,12 +8,12 @@ from scipy.integrate import solve_bvp
 from scipy.linalg import expm
 
 from cupola.kernels.transfer.chain import Joints
-from cupola.kernels.transfer.crossing import cross
+from cupola.kernels.transfer.crossing import Equations
 from cupola.kernels.transfer.dense_output import hermite, interpolation_error
 from cupola.kernels.transfer.energy import Energy
 from cupola.kernels.transfer.magnus import PANEL_POINTS, cross_panel
 from cupola.kernels.transfer.small import invert
-from cupola.kernels.transfer.solve import solve
+from cupola.kernels.transfer.solve import factorise
 from cupola.kernels.transfer.span import Spans
 from cupola.kernels.transfer.sparse import Sparse
 
@@ -70,13 +70,14 @@ def beam_on_bed(edges, taper):
             G=Sparse.of([[0], [1]]),
             C=Sparse.of([[1 + taper * s, 0], [0, 4]]),
         )
-        return cross(energy.generator(), Sparse.column([1 + taper * s, 0]), ends[1:] - ends[0]).whole
+        return Equations(energy.generator(), Sparse.column([1 + taper * s, 0]), ends[1:] - ends[0]).cross().whole
 
     transfers = jax.lax.map(one_panel, jnp.stack([edges[:-1], edges[1:]], axis=1))
     held = jnp.broadcast_to(np.array([True, False])[:, None, None, None], (2, 2, 2, 1))
     basis = jnp.broadcast_to(np.eye(2)[:, :, None, None], (2, 2, 2, 2, 1))
-    joints = Joints(0 * basis, 0 * basis[:, :, :1], basis, held)
-    return solve(transfers, Spans(np.zeros(len(edges) - 1, int)), joints).panels[..., 0, :, 0]
+    spans = Spans(np.zeros(len(edges) - 1, int))
+    factors = factorise(transfers[:, :, :4], spans, Joints(0 * basis, basis, basis, held))
+    return factors.substitute(spans, transfers[:, :, 4:], 0 * basis[:, :, :1])[0][..., 0, :, 0]
 
 
 def test_convergence_is_of_fourth_order_and_of_sixth_when_extrapolated():
@@ -86,9 +87,9 @@ def test_convergence_is_of_fourth_order_and_of_sixth_when_extrapolated():
     s = np.linspace(0, 3, 200)
     tip = solve_bvp(rates, lambda a, b: [*a[:2], *b[2:]], s, np.zeros((4, 200)), tol=1e-11, max_nodes=10**5).y[0, -1]
     errors = []
-    for panels in 8, 16:
+    for panels in 16, 32:
         # Panels of zero length pad both meshes to one shape.
-        fine, coarse = beam_on_bed(np.pad(np.linspace(0, 3, panels + 1), (0, 16 - panels), "edge"), 1.0)[-1, 1, 0]
+        fine, coarse = beam_on_bed(np.pad(np.linspace(0, 3, panels + 1), (0, 32 - panels), "edge"), 1.0)[-1, 1, 0]
         errors.append(np.abs([fine - tip, fine + (fine - coarse) / 15 - tip]))
     plain, extrapolated = np.log2(errors[0] / errors[1])
     assert plain == pytest.approx(4, abs=0.1)

@@ -231,3 +231,62 @@ class Ritz:
                 is_sine = name in ("v", "N_sphi", "M_sphi") or name.startswith("tau")
                 total[name] = total.get(name, 0) + a * (np.sin if is_sine else np.cos)(n * phi)
         return total
+
+    def mass(self, n):
+        blocks = []
+        for element in self.elements:
+            p, moves, _ = self.rows(element, X, n)
+            weights = self.wall(element.segment, p)[1] * p["weights"]
+            blocks.append((element.unknowns, sum((moves[k].T * weights) @ moves[k] for k in "uvw")))
+        for unknowns, rows, R, ring in self.rings(n):
+            blocks.append(
+                (unknowns, self.material["density"] * ring["width"] * ring["height"] * R * rows[:3].T @ rows[:3])
+            )
+        return self.gather(blocks)
+
+    def prestress(self, n, state):
+        """The stiffness added by the axisymmetric `state`, with its pressure following the wall."""
+        blocks = []
+        for element in self.elements:
+            p, m, e = self.rows(element, X, n)
+            before = self.rows(element, X, 0)[2] @ state[element.unknowns]
+            N_s, N_phi = np.einsum("pij,pj->ip", self.wall(element.segment, p)[0], before)[:2]
+            P = self.outer * sum(
+                k * number(load.get("normal", 0), **p) for load, k in self.surface_loads(element.segment, 0)
+            )
+            a, b, o = m["rotation"], m["b"], m["spin"]
+            terms = [(a, N_s, a), (b, N_phi, b), (o, N_s + N_phi, o)]
+            terms += [(m["w"], -P, e[:, 0] + e[:, 1]), (m["u"], -P, a), (m["v"], -P, b)]
+            block = sum((left.T * force * p["weights"]) @ right for left, force, right in terms)
+            blocks.append((element.unknowns, (block + block.T) / 2))
+        for (unknowns, (x, z, v, _), R, ring), (_, level, _, _) in zip(self.rings(n), self.rings(0), strict=True):
+            force = self.material["E"] * ring["width"] * ring["height"] * level[0] @ state[unknowns] / R
+            blocks.append((unknowns, force / R * (np.outer(n * x + v, n * x + v) + n * n * np.outer(z, z))))
+        return self.gather(blocks)
+
+    def _largest(self, n, numerator, denominator, count):
+        basis = self.admissible(n)
+        a, b = ((basis.T @ matrix @ basis).toarray() for matrix in (numerator, denominator))
+        scale = np.diag(b) ** -0.5
+        a, b = (matrix * np.outer(scale, scale) for matrix in (a, b))
+        values, vectors = linalg.eigh(a, b, subset_by_index=[len(a) - count, len(a) - 1])
+        return values[::-1], basis @ (scale[:, None] * vectors[:, ::-1])
+
+    def frequencies(self, n, count, prestressed=False, shift=0.0):
+        """In Hz, with the modes. A `shift` of omega^2 lets a free shell be solved."""
+        M, K = self.mass(n), self.stiffness(n) + (self.prestress(n, self.solve(0)) if prestressed else 0)
+        values, modes = self._largest(n, M, K + shift * M, count)
+        return np.sqrt(np.abs(1 / values - shift)) / (2 * np.pi), modes
+
+    def buckling(self, harmonics):
+        """The least positive factor of each harmonic."""
+        state = self.solve(0)
+        return np.array(
+            [1 / self._largest(n, -self.prestress(n, state), self.stiffness(n), 1)[0][0] for n in harmonics]
+        )
+
+    def total_mass(self):
+        places = [(element.segment, self.rows(element, X, 0)[0]) for element in self.elements]
+        wall = sum(self.wall(segment, p)[1] @ p["weights"] for segment, p in places)
+        rings = sum(ring["width"] * ring["height"] * R for _, _, R, ring in self.rings(0))
+        return 2 * np.pi * (wall + self.material["density"] * rings)

@@ -82,6 +82,7 @@ class ToyModel:
             "wave": Output((), "m", "complex amplitude", "complex128"),
             "level": Output((), "1", "rung that solved the case", "int32"),
         }
+        self.available = self.outputs
         self.coordinates = {
             "side": Coordinate(["left", "right"], "1", "side"),
             "station": Coordinate(STATIONS.tolist(), "1", "fraction of the length"),
@@ -90,7 +91,7 @@ class ToyModel:
     def pick(self, given, values):
         return values[self.names.index(given)] if isinstance(given, str) else np.full(values.shape[1:], given)
 
-    def kernel(self, level):
+    def kernel(self, level, names=None):
         def solve(values):
             _traced.append(level)
             x, y = (jnp.asarray(self.pick(given, values)) for given in (self.table.x, self.table.y))
@@ -112,6 +113,9 @@ class ToyModel:
 
     def bytes_per_case(self, level):
         return 1000
+
+    def seconds_per_case(self, level):
+        return 1e-6
 
     def refusal(self, values):
         if self.pick(self.table.x, values) < 0:

@@ -19,7 +19,7 @@ def test_clamped_edge_of_a_long_pipe():
     model = shell([R, 0], {"to": [R, 8], "thickness": t}, loads=[pressure(p)])
     found = solve(model, stations=[0, 0.001, 0.004, 0.01, 0.5, 1])
     beta, membrane = (3 * (1 - NU**2) / (R * t) ** 2) ** 0.25, p * R**2 / (E * t)
-    x = beta * found.s.values
+    x = beta * found.station_s.values
     assert miss(found.w, membrane * (1 - np.exp(-x) * (np.cos(x) + np.sin(x)))) < 1e-5
     assert miss(found.M_s, -p / (2 * beta**2) * np.exp(-x) * (np.cos(x) - np.sin(x))) < 1e-5
     assert miss(found.Q_s, p / beta * np.exp(-x) * np.cos(x)) < 1e-5
@@ -38,8 +38,10 @@ def test_clamped_plate_to_its_centre():
         pressure(f"{p} * r", harmonics={"1": 1}, case="tilted"),
         {"type": "point", "joint": 1, "axial": p, "case": "point"},
     ]
-    found = solve(shell([a, 0], {"to": [0, 0], "thickness": t}, loads=loads), variables=["w", "M_s", "Q_s", "r"])
-    r, D = found.r.values.clip(1e-30), rigidity(t)
+    found = solve(
+        shell([a, 0], {"to": [0, 0], "thickness": t}, loads=loads), variables=["w", "M_s", "Q_s", "station_r"]
+    )
+    r, D = found.station_r.values.clip(1e-30), rigidity(t)
     uniform, tilted, point = (found.sel(load_case=case) for case in ("uniform", "tilted", "point"))
     assert miss(uniform.w, p * (a**2 - r**2) ** 2 / (64 * D)) < 1e-5
     assert miss(uniform.M_s, p / 16 * (a**2 * (1 + NU) - r**2 * (3 + NU))) < 1e-5
@@ -63,8 +65,8 @@ def test_an_ellipsoid_given_as_a_curve_has_its_membrane_forces_at_the_pole():
     a, b, t, p = 1.0, 0.6, 1e-4, 1e3
     head = {"to": [0, b], "radius": f"{a} * sqrt(1 - (z / {b}) ** 2)", "thickness": t}
     model = shell([a, 0], head, loads=[pressure(p)], supports=[{"joint": 0, "fix": CLAMP[1:]}])
-    found = solve(model, variables=["N_s", "r", "z", "mass"])
-    r, z, e = found.r.values, found.z.values, np.sqrt(1 - b**2 / a**2)
+    found = solve(model, variables=["N_s", "station_r", "station_z", "mass"])
+    r, z, e = found.station_r.values, found.station_z.values, np.sqrt(1 - b**2 / a**2)
     assert miss((r / a) ** 2 + (z / b) ** 2, 1) < 1e-8
     assert miss(found.N_s, p * np.sqrt(a**4 * z**2 + b**4 * r**2) / (2 * b**2)) < 1e-5
     assert found.mass == pytest.approx(7850 * t * np.pi * a**2 * (1 + (1 - e**2) / e * np.arctanh(e)), rel=1e-8)
@@ -125,8 +127,8 @@ def test_torsion_and_stretch_of_a_wall_given_by_its_stiffness():
         loads=[{"type": "line", "joint": 1, "circumferential": 1e4, "axial": 6e4}, pressure(1e5)],
     )
     found = solve(model, angles=[0, 77])
-    assert miss(found.v, 1e4 * found.s.values / (1e9 + 4 * 1e5 / 2**2)) < 1e-9
-    assert miss(found.u, 6e4 * found.s.values / 3e9) < 1e-9
+    assert miss(found.v, 1e4 * found.station_s.values / (1e9 + 4 * 1e5 / 2**2)) < 1e-9
+    assert miss(found.u, 6e4 * found.station_s.values / 3e9) < 1e-9
     assert miss(found.w, 1e5 * 4 / 5e9) < 1e-9
     assert not {"mass", "stress_max"} & set(found)
 

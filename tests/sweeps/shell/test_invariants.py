@@ -1,6 +1,6 @@
 """What must hold for any shell: equilibrium, reciprocity, and independence of how it is described or batched."""
 
-import copy
+from itertools import pairwise
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ FIELDS = ["u", "v", "w", "rotation", "N_s", "N_phi", "N_sphi", "M_s", "M_phi", "
 def vessel(points, **keys):
     """A cone, a ribbed cylinder and an arc, cut at any of the `points`."""
     segments = []
-    for (_, low), to in zip(points[:-1], points[1:], strict=True):
+    for (_, low), to in pairwise(points):
         middle = (low + to[1]) / 2
         segments.append({"to": to, "thickness": "0.02 - 0.002 * z"})
         if 1 < middle < 3:
@@ -71,12 +71,12 @@ def probed():
         {"type": "point", "joint": 3, "angle": 40, "radial": 1, "case": "a"},
         {"type": "point", "joint": 2, "angle": 115, "axial": 1, "case": "b"},
         {"type": "point", "joint": 3, "angle": 115, "radial": 1, "case": "a turned"},
-        {"type": "point", "joint": 2, "angle": 40, "circumferential": 1, "case": "c"},
+        {"type": "point", "joint": 2, "angle": 115, "circumferential": 1, "case": "c"},
         pressure(1000, segments=[1], sector=[10, 100], case="sector"),
         {"type": "gravity", "case": "weight"},
     ]
     model["combinations"] = {"mixed": {"a": 2, "weight": "-1 / 2"}}
-    names = ["u", "v", "w", "r", "z", "mass", "total_reaction_force", "total_reaction_moment"]
+    names = ["u", "v", "w", "mass", "total_reaction_force", "total_reaction_moment"]
     found = solve(model, analysis={"static": {"max_harmonic": 3}}, stations=2, angles=[40, 115, 190], variables=names)
     return model, found
 
@@ -87,7 +87,7 @@ def test_reciprocity(probed):
     radial = (top["c"] * found.u + top["y"] * found.w).isel(segment=2, station=[1]).sel(angle=40)
     barrel = found.isel(segment=1, station=1)
     assert miss(radial.sel(load_case="b"), barrel.u.sel(load_case="a", angle=115)) < 1e-6
-    assert miss(radial.sel(load_case="c"), barrel.v.sel(load_case="a", angle=40)) < 1e-6
+    assert miss(radial.sel(load_case="c"), barrel.v.sel(load_case="a", angle=115)) < 1e-6
 
 
 def test_reactions_balance_the_loads(probed):
@@ -100,7 +100,7 @@ def test_reactions_balance_the_loads(probed):
     resultants = {
         "a": (at(r_top, 40, top), at(1, 40, 0)),
         "b": (at(r, 115, high), np.array([0, 0, 1])),
-        "c": (at(r, 40, high), at(1, 130, 0)),
+        "c": (at(r, 115, high), at(1, 205, 0)),
         "sector": (at(0, 0, (low + high) / 2), at(1000 * np.sqrt(2) * r * (high - low), 55, 0)),
         "weight": (np.zeros(3), np.array([0, 0, -9.80665 * found.mass])),
     }
@@ -172,7 +172,7 @@ def test_compilation_does_not_grow_with_segments_harmonics_or_load_cases():
         segments = [{"to": [3 + 0.1 * (k % 2), k + 1], "thickness": f"{1 + k / 50} * t"} for k in range(count)]
         harmonics = {str(n): 1 / n for n in range(2, count + 2)}
         loads = [pressure(f"{k + 1} * max({k}.5 - z, 0)", case=f"case {k}", harmonics=harmonics) for k in range(count)]
-        built = study(shell([3, 0], *copy.deepcopy(segments), loads=loads), 1e-2, {"t": 0.1}, variables=["w"]).model
+        built = study(shell([3, 0], *segments, loads=loads), 1e-2, {"t": 0.1}, variables=["w"]).model
         with jax.enable_x64(True):
             return str(jax.make_jaxpr(built.kernel(0))(np.ones((1, 8)))).count(" = ")
 

@@ -1,0 +1,93 @@
+"""Natural frequencies and modes, harmonic by harmonic."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cupola.kernels.flags import Caution, Status
+from cupola.kernels.shell.joints import ring_inertia
+from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations, without_derivative
+from cupola.kernels.shell.prestress import Stressed
+from cupola.kernels.shell.sampling import Meshed
+from cupola.kernels.shell.wall import mass_per_area
+from cupola.kernels.transfer.modes import Mode, find_mode, judge, search_precision
+from cupola.kernels.transfer.search import Search, lowest_modes
+from cupola.kernels.transfer.small import invert, ldl, product, products
+from cupola.kernels.verdict import Evidence
+
+
+class Vibration(NamedTuple):
+    harmonics: tuple[int, ...]
+    modes: int
+    prestress: int | None  # the load case
+
+
+def vibrate(
+    meshed: Meshed,
+    stressed: Stressed | None,
+    wanted: Vibration,
+    stations: np.ndarray,
+    tolerance: float,
+    is_valid: Array,
+) -> tuple[dict[str, Array], Evidence]:
+    frozen, frozen_stress = meshed.frozen(), jax.lax.stop_gradient(stressed)
+    harmonics, cases = jnp.asarray(wanted.harmonics, float), len(is_valid)
+    rigid = jax.lax.map(lambda n: rigid_motions(frozen, n, frozen_stress)._replace(loose=None), harmonics)
+    # A rigid mode is drawn out at a frequency far below the first elastic one, which must therefore be known.
+    sought = max(wanted.modes, 3) if meshed.shell.supports.may_float else wanted.modes
+    is_rigid = np.arange(sought)[:, None] < rigid.count[:, None]
+
+    membrane = jnp.max(frozen.section.stretch[1] / mass_per_area(frozen.wall) + 0 * frozen.point.r, axis=(0, 1, 2))
+    search = Search(
+        lambda problem, value: shell_pencil(frozen, harmonics[problem], frozen_stress, True, None).count(value),
+        (len(harmonics), sought),
+        0.1 * membrane / frozen.size**2,
+        search_precision(tolerance),
+    )
+    brackets, is_sound = search.run(lowest_modes(search, is_rigid), is_valid)
+    lows = jnp.where(is_rigid, jnp.inf, brackets.low.value)
+    values = jnp.where(is_rigid, 1e-5 * jnp.min(lows, axis=1, keepdims=True), lows)[:, : wanted.modes]
+    is_rigid = is_rigid[:, : wanted.modes]
+
+    def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array]:
+        n, value, seed = task
+        pencils = shell_pencil(meshed, n, stressed, True, None), shell_pencil(frozen, n, frozen_stress, True, None)
+        mode = find_mode(*pencils, value, seed)
+        return mode._replace(shape=translations(mode.shape)), at_stations(frozen, mode.shape, stations)
+
+    tasks = jnp.repeat(harmonics, wanted.modes), values.reshape(-1, cases), np.tile(range(wanted.modes), len(harmonics))
+    modes, shapes = jax.tree.map(lambda a: a.reshape(*values.shape[:2], *a.shape[1:]), jax.lax.map(one_mode, tasks))
+    frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, modes.value)) / (2 * np.pi))
+    shapes = jax.lax.map(lambda a: _orthonormal(frozen, *a), (harmonics, modes.shape, modes.joints, shapes))
+    shapes = without_derivative(shapes, frequency)
+    found = {"frequency": frequency, "frequency_min": jnp.min(frequency, axis=(0, 1))}
+    found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
+
+    last = max(wanted.harmonics)
+    is_falling = (
+        (frequency[wanted.harmonics.index(last), 0] == found["frequency_min"]) & (len(harmonics) > 1) & (last > 1)
+    )
+    failures = {
+        Status.MECHANISM: jnp.any(rigid.is_driven, axis=0),
+        Status.PRESTRESS_BUCKLES: is_sound & jnp.any(lows == 0, axis=(0, 1)) & (stressed is not None),
+        Status.ILL_CONDITIONED: is_sound & jnp.any(lows == 0, axis=(0, 1)) & (stressed is None),
+    }
+    counts = ~is_rigid & jnp.all(lows > 0, axis=(0, 1))
+    return found, judge(modes, counts, is_sound)._replace(
+        failures=failures, cautions={Caution.LOWEST_AT_LAST_HARMONIC: is_falling}
+    )
+
+
+def _orthonormal(meshed: Meshed, n: Array, moves: Array, joints: Array, shapes: Array) -> Array:
+    """One harmonic's modes, made orthogonal in the mass, with a mass-weighted root mean square of one."""
+    weights = meshed.weights() * meshed.point.r * mass_per_area(meshed.wall)
+    gram = jnp.sum(moves[:, None] * moves * weights, axis=(2, 3, 4, 5))
+    if meshed.shell.rings is not None:
+        momenta = jax.vmap(products, (None, 0))(ring_inertia(meshed.shell.rings, meshed.places, n), joints)
+        gram += jnp.sum(joints[:, None] * momenta, axis=(2, 3, 4))
+    L, squares = ldl(gram * 2 * np.pi / meshed.mass())
+    apart = product(invert(L)[0], shapes.reshape(len(shapes), -1, shapes.shape[-1]))
+    return (apart / jnp.sqrt(squares)[:, None]).reshape(shapes.shape)

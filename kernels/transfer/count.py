@@ -1,0 +1,86 @@
+"""How many eigenvalues lie below a trial value, from the signs of the pivots (Wittrick and Williams).
+
+Adding a step, which is too short to have eigenvalues of its own, to a span that is held at its start and free at
+its end changes the count by s(G^-1 + Q_step) - s(G), where s counts negative eigenvalues. Holding the far end too
+takes away s(G), and joining the spans adds s of the joints' stiffness.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from cupola.kernels.transfer.chain import Joints, eliminate
+from cupola.kernels.transfer.crossing import Describe
+from cupola.kernels.transfer.magnus import FINE_STEPS, exponent, exponential
+from cupola.kernels.transfer.small import Matrix, identity, invert, ldl, product, transpose
+from cupola.kernels.transfer.span import Spans, TwoPort, end_stiffness, extend
+
+_MOST_PIECES = 4096
+
+
+class Tally(NamedTuple):
+    count: Int[Array, " case"]
+    # Of a determinant that is zero at each eigenvalue and has no poles. Its sign is that of (-1) ** count.
+    log_determinant: Float[Array, " case"]
+
+
+def _negatives(pivots: Array) -> Array:
+    return jnp.sum(pivots < 0, axis=tuple(range(pivots.ndim - 1)))
+
+
+def _log_product(pivots: Array) -> Array:
+    return jnp.sum(jnp.log(jnp.abs(pivots)), axis=tuple(range(pivots.ndim - 1)))
+
+
+def _pieces(root: Array) -> Array:
+    """A piece no longer than a radian of the shortest wave has no eigenvalue below the trial value."""
+    return jnp.where(root > 1, jnp.ceil(root), 1.0).clip(max=_MOST_PIECES)
+
+
+def _add_step(port: TwoPort, tally: Tally, x: Matrix) -> tuple[TwoPort, Tally]:
+    T, root = exponential(x, _pieces)
+    half, pieces = len(T) // 2, _pieces(root)
+    Q_step = product(invert(T[half:, half:])[0], T[half:, :half])
+
+    def add_piece(done: Array, state: tuple[TwoPort, Tally]) -> tuple[TwoPort, Tally]:
+        port, (count, log_determinant) = state
+        # In the factors of G, the two counts share whatever round-off has done to its smallest eigenvalues.
+        L, d = ldl(port.G)
+        joined = product(transpose(L), product(Q_step, L)) + identity(L) / jnp.where(d == 0, 1e-200, d)
+        link, pivots = extend(port, T)
+        count += _negatives(ldl(joined)[1]) - _negatives(d)
+        longer = link.port, Tally(count, log_determinant + jnp.log(jnp.abs(jnp.prod(pivots, axis=0))))
+        return jax.tree.map(lambda new, old: jnp.where(done < pieces, new, old), longer, state)
+
+    tally = tally._replace(log_determinant=jnp.where(root < _MOST_PIECES, tally.log_determinant, jnp.nan))
+    return jax.lax.fori_loop(0, jnp.max(pieces).astype(int), add_piece, (port, tally))
+
+
+def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints) -> Tally:
+    """For the equations and joints as they are at the trial value, on the fine mesh."""
+    empty = TwoPort.empty(joints.stiffness[0])
+
+    def add_panel(state: tuple[TwoPort, Tally], panel: tuple[Any, Array]) -> tuple[tuple[TwoPort, Tally], TwoPort]:
+        equations = describe(panel[0], shared)
+        generators = equations.generators()
+        (port, tally), _ = jax.lax.scan(
+            lambda state, points: (_add_step(*state, exponent(generators, points, equations.length)), None),
+            (state[0].unless(panel[1], empty), state[1]),
+            FINE_STEPS,
+        )
+        if (back := equations.to_state()) is not None:
+            R = back[: len(port.G), : len(port.G), -1]
+            port = port._replace(G=product(R, product(port.G, transpose(R))), F=product(R, port.F))
+        return (port, tally), port
+
+    cases = joints.stiffness.shape[-1]
+    none = Tally(jnp.zeros(cases, int), jnp.zeros(cases))
+    (_, tally), ports = jax.lax.scan(add_panel, (empty, none), (panels, spans.is_first))
+    ends, compliances = jax.vmap(end_stiffness)(spans.at_ends(ports))
+    pivots = eliminate(ends, joints).pivots
+    return Tally(
+        tally.count - _negatives(compliances) + _negatives(pivots),
+        tally.log_determinant + _log_product(compliances) + _log_product(pivots),
+    )
