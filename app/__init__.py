@@ -7,19 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cupola.api import run
+    from cupola.api import optimize, run
     from cupola.design.function import function
+    from cupola.design.tradeoffs import importance, non_dominated
     from cupola.sweeps.errors import StudyError
     from cupola.sweeps.study import Study, load
 
-__all__ = ["Study", "StudyError", "function", "load", "run"]
+__all__ = ["Study", "StudyError", "function", "importance", "load", "non_dominated", "optimize", "run"]
 
 # Imported on first use, so that `cupola --help` does not wait for JAX.
 _HOMES = {
     "Study": "cupola.sweeps.study",
     "StudyError": "cupola.sweeps.errors",
     "function": "cupola.design.function",
+    "importance": "cupola.design.tradeoffs",
     "load": "cupola.sweeps.study",
+    "non_dominated": "cupola.design.tradeoffs",
+    "optimize": "cupola.api",
     "run": "cupola.api",
 }
 

@@ -1,10 +1,11 @@
-"""`cupola.run`."""
+"""`cupola.run` and `cupola.optimize`."""
 
 import os
 from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
+from cupola.design.sensitivities import as_run
 from cupola.storage.location import Location
 from cupola.sweeps.run import Resources, run_in_memory, run_to_store
 from cupola.sweeps.study import Study
@@ -35,9 +36,33 @@ def run(
         StudyError: The input is bad, or the store may not be used. No store has been changed.
         RuntimeError: The run could not finish. The same call resumes it.
     """
+    return _solve(as_run(_checked(study)), store, Resources(device, client), overwrite)
+
+
+def optimize(
+    study: Study,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    client: "Client | None" = None,
+    device: Literal["cpu", "gpu"] | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Finds the optimum that the study's [optimize] asks for, once for each case of its sweep.
+
+    The outputs are those of the best design, which is in `optimum`. Arguments and errors are as for `run`.
+    """
+    from cupola.design.optimisation import as_optimised
+
+    return _solve(as_optimised(_checked(study)), store, Resources(device, client), overwrite)
+
+
+def _checked(study: Study) -> Study:
     if not isinstance(study, Study):
-        raise TypeError(f"run takes a Study, not a {type(study).__name__}; read a file with cupola.load(path)")
-    resources = Resources(device, client)
+        raise TypeError(f"this takes a Study, not a {type(study).__name__}; read a file with cupola.load(path)")
+    return study
+
+
+def _solve(study: Study, store: str | os.PathLike[str] | None, resources: Resources, overwrite: bool) -> xr.Dataset:
     if store is None:
         return run_in_memory(study, resources)
     run_to_store(study, store, overwrite, resources)

@@ -9,12 +9,15 @@ from collections.abc import Iterator
 from enum import StrEnum
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cupola.sweeps import limits
 from cupola.sweeps.errors import RunError, StudyError, suggest
+
+if TYPE_CHECKING:
+    from cupola.sweeps.study import Study
 
 app = typer.Typer(
     help="Fast, error-controlled sweeps of structures.",
@@ -52,8 +55,10 @@ def options(
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
-@app.command()
-def run(
+@app.command("run", help="Solve every case of a study into a store, or resume it.")
+@app.command("optimize", help="Find the optimum of every case of a study, or resume that.")
+def solve(
+    context: typer.Context,
     study_file: StudyFile,
     output: Annotated[str, typer.Option("-o", "--output", metavar="OUT.zarr", help="A folder or an fsspec URL.")],
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")] = None,
@@ -64,7 +69,6 @@ def run(
     settings: Settings = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing store.")] = False,
 ) -> None:
-    """Solve every case of a study into a store, or resume it."""
     with _plain_errors("Interrupted. Run the same command again, without --overwrite, to resume."):
         if scheduler is not None and workers:
             raise StudyError("--workers", "this starts a cluster, but --scheduler names one", "Give one of them")
@@ -73,11 +77,13 @@ def run(
         from cupola.sweeps.run import Resources, run_to_store
         from cupola.sweeps.study import read_study
 
-        study = read_study(study_file, settings or ())
+        study = _prepared(read_study(study_file, settings or ()), optimised := context.info_name == "optimize")
         resources = Resources(device and device.value, scheduler=scheduler, workers=workers)
         with progress_bar(study.cases.size) as progress:
             outcome = run_to_store(study, output, overwrite, resources, progress)
         typer.echo(summary.of_run(study, outcome, output))
+        if optimised:
+            typer.echo(summary.of_optima(output))
         if not outcome.solved:
             raise RunError("no case was solved, for the reasons above")
 
@@ -90,8 +96,10 @@ def check(study_file: StudyFile, settings: Settings = None) -> None:
         from cupola.sweeps.run import checked_plan, solve_probes
         from cupola.sweeps.study import read_study
 
-        study = read_study(study_file, settings or ())
+        study = _prepared(read_study(study_file, settings or ()), False)
         layout = checked_plan(study)
+        if study.schema.optimize:
+            checked_plan(_prepared(study, True))
         typer.echo(summary.of_plan(study, layout))
         outcome = solve_probes(study)
         typer.echo(summary.of_probes(study, outcome))
@@ -127,6 +135,16 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", show_de
         except OSError as error:
             raise RunError(f"{copy}: {error.strerror}. Change to a folder that you can write to") from None
         typer.echo(f"Wrote {copy}. Run it with: cupola run {copy} -o {name}.zarr")
+
+
+def _prepared(study: "Study", optimised: bool) -> "Study":
+    if optimised:
+        from cupola.design.optimisation import as_optimised
+
+        return as_optimised(study)
+    from cupola.design.sensitivities import as_run
+
+    return as_run(study)
 
 
 @contextlib.contextmanager

@@ -25,6 +25,29 @@ def of_run(study: Study, outcome: Outcome, target: str) -> str:
     return "\n".join([*lines, *_findings(study, outcome)])
 
 
+def of_optima(target: str) -> str:
+    """The design if there is one case, and which limits govern or are broken."""
+    import xarray as xr
+
+    lines = []
+    with xr.open_zarr(Location(target).url) as results:
+        is_solved = (results.status == Status.SOLVED).compute()
+        if is_solved.size == 1 and is_solved.all():
+            design = zip(results["variable"].values, results.optimum.values.ravel(), strict=True)
+            lines.append(
+                f"Best: {results.objective.values.item():.6g}, at " + ", ".join(f"{k} = {x:.5g}" for k, x in design)
+            )
+        for text in results["limit"].values if "limit" in results.dims else ():
+            limit = results[["active", "margin"]].sel(limit=text).compute()
+            if count := int((is_solved & (limit.active == 1)).sum()):
+                lines.append(f"  '{text}' governs in {_count(count, 'case')}")
+            if count := int((limit.margin < 0).sum()):
+                lines.append(
+                    f"  '{text}' is not met in {_count(count, 'case')}, by up to {-float(limit.margin.min()):.1%}"
+                )
+    return "\n".join(lines)
+
+
 def of_plan(study: Study, layout: Layout) -> str:
     dims = " x ".join(f"{axis.dim} ({axis.size:,})" for axis in study.cases.axes)
     free = Location(Path()).free_bytes() or 0

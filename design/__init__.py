@@ -1,1 +1,1 @@
-"""Studies as differentiable functions."""
+"""Sensitivities, optimisation and trade-offs, for every kind of model alike."""

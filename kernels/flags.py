@@ -17,6 +17,8 @@ class Status(IntEnum):
     MECHANISM = 9
     PRESTRESS_BUCKLES = 10
     HARMONIC_LIMIT = 11
+    INFEASIBLE = 12
+    NO_OPTIMUM = 13
 
 
 class Caution(IntFlag):
@@ -44,6 +46,8 @@ STATUS_ADVICE = {
     Status.MECHANISM: "the supports leave a mechanism, a rigid tilt or spin that the prestress drives; add a support",
     Status.PRESTRESS_BUCKLES: "the prestress is beyond the buckling load, so there is no frequency; lower the load",
     Status.HARMONIC_LIMIT: "the critical harmonic may lie beyond those searched; raise analysis.buckling.max_harmonic",
+    Status.INFEASIBLE: "no design was found that meets the limits; widen the bounds or relax a limit",
+    Status.NO_OPTIMUM: "the search stopped short of an optimum; raise optimize.max_iterations or narrow the bounds",
 }
 
 CAUTION_ADVICE = {

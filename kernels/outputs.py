@@ -1,6 +1,6 @@
 """How an output is declared. The store's attributes and the reference page come from these records."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class Output(NamedTuple):
@@ -8,6 +8,8 @@ class Output(NamedTuple):
     units: str
     long_name: str
     dtype: str = "float64"
+    # Set if this is the largest or smallest of several smooth things, which a kernel gives as "parts/<name>".
+    extreme: Literal["max", "min"] | None = None
 
 
 # Every kernel returns these.

@@ -23,7 +23,7 @@ from cupola.storage.store import Store
 from cupola.sweeps import worker
 from cupola.sweeps.devices import cores
 from cupola.sweeps.errors import RunError, StudyError
-from cupola.sweeps.ladder import Advance
+from cupola.sweeps.model import Advance
 from cupola.sweeps.study import Study
 
 _TASKS_PER_WORKER = 3
@@ -99,6 +99,7 @@ class ClusterRunner:
         self._job = worker.Job(
             version=metadata.version("cupola"),
             schema=type(study.schema),
+            builder=study.builder,
             text=study.text,
             probes=study.cases.probes.T.tolist(),
             defaults=dict(study.cases.defaults),

@@ -5,7 +5,7 @@ import difflib
 import math
 import operator
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Annotated, Any, NamedTuple
 
@@ -14,6 +14,8 @@ from pydantic import PlainValidator, ValidationInfo
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 100
+# The fraction of a segment's or member's length. No expression can spell it, and no parameter can shadow it.
+FRACTION = "<fraction>"
 
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -107,6 +109,11 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
     """One operation, with `xp` as NumPy or jax.numpy."""
     if operation in _ARITHMETIC:
         return _ARITHMETIC[operation](*arguments)
+    if operation == "profile":
+        x, values = arguments[0] * (len(arguments) - 2), xp.stack(xp.broadcast_arrays(*map(xp.asarray, arguments[1:])))
+        values = values.reshape(len(values), *(1,) * (x.ndim + 1 - values.ndim), *values.shape[1:])
+        knots = np.arange(len(values)).reshape(-1, *(1,) * (values.ndim - 1))
+        return xp.sum(xp.maximum(1 - abs(x - knots), 0) * values, axis=0)
     function, base = getattr(xp, _ARRAY_NAMES.get(operation, operation)), arguments[0]
     if operation == "**" and is_whole(arguments[1]):
         return base ** int(arguments[1])
@@ -115,6 +122,21 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
         at_zero = (base == 0) & (arguments[-1] > 0 if operation == "**" else True)
         return xp.where(at_zero, 0.0, function(xp.where(at_zero, 1.0, base), *arguments[1:]))
     return function(*arguments)
+
+
+def profile(values: Sequence[Tree]) -> Tree:
+    """Straight lines through equally spaced values, as FRACTION goes from 0 to 1."""
+    if len(values) == 2:
+        return call("+", values[0], call("*", call("-", values[1], values[0]), FRACTION))
+    return Call("profile", (FRACTION, *values))
+
+
+def knots(tree: Tree) -> set[float]:
+    """The fractions at which the profiles in it have kinks."""
+    counts = [
+        len(node.arguments) - 2 for node in subtrees(tree) if isinstance(node, Call) and node.operation == "profile"
+    ]
+    return {k / count for count in counts for k in range(1, count)}
 
 
 def is_whole(exponent: object) -> bool:
@@ -167,10 +189,22 @@ def switches(tree: Tree, variables: Collection[str]) -> Iterator[Switch]:
 def read(value: object, info: ValidationInfo, variables: Collection[str] = ()) -> Tree:
     """A key's value as a tree: a number, or an expression in the parameters and `variables`."""
     if isinstance(value, str):
-        return parse(value, [*(info.context or {}).get("parameters", ()), *variables])
+        context = info.context or {}
+        profiles = context.get("profiles", {})
+        tree = parse(value, [*context.get("parameters", ()), *profiles, *variables])
+        if (used := names_in(tree) & profiles.keys()) and FRACTION not in variables:
+            name = min(used)
+            raise ValueError(f"'{name}' is a list, and this key takes one number. Use an entry such as {name}_0")
+        return _substitute(tree, {name: profile(profiles[name]) for name in used})
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError('this is not a number. Give a number, or an expression in quotes like "2 * t"')
     return _finite(value if isinstance(value, int) else float(value))
+
+
+def _substitute(tree: Tree, trees: Mapping[str, Tree]) -> Tree:
+    if isinstance(tree, Call):
+        return Call(tree.operation, tuple(_substitute(argument, trees) for argument in tree.arguments))
+    return trees.get(tree, tree) if isinstance(tree, str) else tree
 
 
 def expression_in(*variables: str) -> PlainValidator:

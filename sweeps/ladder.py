@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import jax
@@ -12,11 +11,15 @@ from jaxtyping import Float
 from cupola.storage.layout import Results
 from cupola.sweeps import devices
 from cupola.sweeps.errors import RunError
-from cupola.sweeps.model import Model
+from cupola.sweeps.model import Advance, Model, Procedure, Solver
 from cupola.sweeps.plan import case_shapes, stored_bytes
 from cupola.sweeps.rung import NEXT_LEVEL, Rung
 
-Advance = Callable[[int], None]  # is told how many more cases are done
+
+def solver_for(model: Model, parameters: int, block_cases: int, device: str | None, threads: int) -> Solver:
+    if isinstance(model, Procedure):
+        return model.solver(block_cases, device, threads)
+    return Ladder(model, parameters, block_cases, device, threads)
 
 
 class Ladder:

@@ -12,7 +12,8 @@ from cupola.storage.layout import Blocks, Results
 from cupola.storage.memory import MemoryStore
 from cupola.storage.store import Store
 from cupola.sweeps.devices import cores
-from cupola.sweeps.ladder import Advance, Ladder
+from cupola.sweeps.ladder import solver_for
+from cupola.sweeps.model import Advance
 from cupola.sweeps.study import Study
 
 
@@ -27,9 +28,9 @@ class Runner(Protocol):
 
 class LocalRunner:
     def __init__(self, study: Study, blocks: Blocks, device: str | None = None) -> None:
-        if device not in study.ladders:
-            study.ladders[device] = Ladder(study.model, len(study.cases.defaults), blocks.cases(0), device, cores())
-        self.ladder = study.ladders[device]
+        if device not in study.solvers:
+            study.solvers[device] = solver_for(study.model, len(study.cases.defaults), blocks.cases(0), device, cores())
+        self.ladder = study.solvers[device]
         self._cases, self._blocks = study.cases, blocks
 
     def solve(self, values: np.ndarray) -> Results:

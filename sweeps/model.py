@@ -1,7 +1,8 @@
 """What the runner needs from a model kind: a pure function from parameters to named arrays, and their labels."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from threading import Event
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -18,6 +19,28 @@ class Coordinate(NamedTuple):
     long_name: str
 
 
+Advance = Callable[[int], None]  # is told how many more cases are done
+
+
+class Solver(Protocol):
+    """Solves cases on this machine. Several threads may call it at once."""
+
+    calls: int  # how many it can keep busy
+
+    def solve(
+        self, values: Float[np.ndarray, "parameter case"], advance: Advance | None = None, stop: Event | None = None
+    ) -> dict[str, np.ndarray]: ...
+
+
+@runtime_checkable
+class Procedure(Protocol):
+    """A model whose cases each take many calls of a kernel, so that it brings its own solver."""
+
+    cases_per_block: int
+
+    def solver(self, block_cases: int, device: str | None, threads: int) -> Solver: ...
+
+
 class Model(Protocol):
     """A checked study, ready to compile. Parameters are rows, in the order of the study's `[parameters]`."""
 
@@ -32,8 +55,8 @@ class Model(Protocol):
         It returns `outputs`, each shaped (*dims, case) with NaN floats where the status is not SOLVED, and
         `next_level`: the higher rung on which to run that case again, or 0 if this result is final.
 
-        With `names`, it returns those in place of the study's choice of outputs. If x is the largest or smallest of
-        several smooth things, the name "parts/x" gives them, shaped (..., part, case); if not, that name is ignored.
+        With `names`, it returns those in place of the study's choice of outputs. For an output x with an `extreme`,
+        "parts/x" is shaped (*dims, part, case); a higher rung may have more parts, in the same order along the model.
         """
 
     def bytes_per_case(self, level: int) -> int:

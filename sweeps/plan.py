@@ -12,7 +12,7 @@ from cupola.storage.layout import Blocks, Labels, Layout, Variable
 from cupola.sweeps import limits
 from cupola.sweeps.cases import CASE, Axis
 from cupola.sweeps.errors import StudyError
-from cupola.sweeps.model import Model
+from cupola.sweeps.model import Model, Procedure
 from cupola.sweeps.study import Study
 
 # A block is what a killed run loses and what a worker is given. It must be large beside the few milliseconds that each
@@ -62,6 +62,8 @@ def plan(study: Study) -> Layout:
         **{f"{library}_version": metadata.version(library) for library in _LIBRARIES},
     }
     by_work = max(BLOCK_WORKING_BYTES // max(model.bytes_per_case(0), 1), _FEWEST_CASES)
+    if isinstance(model, Procedure):
+        by_work = model.cases_per_block
     blocks = Blocks.of_at_most(min(BLOCK_CASES, BLOCK_STORED_BYTES // per_case, by_work), cases.shape)
     return Layout(tuple(axis.dim for axis in cases.axes), blocks, sizes, outputs, labels, attrs)
 

@@ -1,23 +1,18 @@
 """The tables that every study has. A model kind adds `model`, `analysis` and `output`."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from jaxtyping import Float
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from cupola.sweeps import limits
+from cupola.sweeps.goals import Optimize, Sensitivities
 from cupola.sweeps.model import Model
-
-# Strict, or `true` would pass for 1.
-PlainNumber = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-
-
-class Table(BaseModel):
-    """A table of the study file. Validators find the parameters' names in `info.context["parameters"]`."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+from cupola.sweeps.parameters import spread_lists
+from cupola.sweeps.toml_table import PlainNumber, Table
 
 
 class Solver(Table):
@@ -92,9 +87,14 @@ class Sweep(Table):
 
 class StudySchema(Table):
     title: str = ""
-    parameters: dict[str, PlainNumber] = Field({}, max_length=limits.PARAMETERS)
+    # A list `t` stands here as its entries t_0, t_1, ...
+    parameters: Annotated[dict[str, PlainNumber], BeforeValidator(spread_lists)] = Field(
+        {}, max_length=limits.PARAMETERS
+    )
     solver: Solver = Solver()
     sweep: Sweep = Sweep()
+    sensitivities: Sensitivities | None = None
+    optimize: Optimize | None = None
 
     @abstractmethod
     def build(self, probes: Float[np.ndarray, "parameter probe"]) -> Model:
@@ -102,3 +102,11 @@ class StudySchema(Table):
 
         Raises StudyError if no probe is a possible design and the cause cannot depend on the swept values.
         """
+
+
+# Makes a study's model from its schema and probes. It is a plain function, so that workers can import it.
+Builder = Callable[[StudySchema, np.ndarray], Model]
+
+
+def analysis(schema: StudySchema, probes: np.ndarray) -> Model:
+    return schema.build(probes)

@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
@@ -18,12 +18,10 @@ from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.expressions import FUNCTIONS
 from cupola.sweeps.files import open_text
 from cupola.sweeps.kinds import schema_for
-from cupola.sweeps.model import Model
-from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.model import Model, Solver
+from cupola.sweeps.parameters import profiles
+from cupola.sweeps.schema import Builder, StudySchema, analysis
 from cupola.sweeps.validation import plain, validate
-
-if TYPE_CHECKING:
-    from cupola.sweeps.ladder import Ladder
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _RESERVED = {"r", "z", "s", "phi", "pi", *FUNCTIONS}
@@ -44,11 +42,27 @@ class Study:
         _check_parameter_names(self.tables.get("parameters"))
         self.schema: StudySchema = validate(schema_for(self.tables), self.tables)
         self.cases: Cases = make_cases(self.schema.sweep, self.schema.parameters, folder)
-        self.ladders: dict[str | None, Ladder] = {}  # by device, so that a second run compiles nothing
+        if self.schema.optimize:
+            self.schema.optimize.check_not_swept([name for axis in self.cases.axes for name in axis.parameters])
+        self.builder: Builder = analysis
+        self.solvers: dict[str | None, Solver] = {}  # by device, so that a second run compiles nothing
+        self._twins: dict[Builder, Study] = {analysis: self}
+
+    def built_by(self, builder: Builder) -> "Study":
+        """The same study, with a model that does more than analyse each case."""
+        if builder not in self._twins:
+            twin = self._twins[builder] = Study.__new__(Study)
+            twin.tables, twin.schema, twin.cases, twin._twins = self.tables, self.schema, self.cases, self._twins
+            twin.builder, twin.solvers = builder, {}
+        return self._twins[builder]
 
     @cached_property
     def model(self) -> Model:
-        return self.schema.build(self.cases.probes)
+        return self.builder(self.schema, self.cases.probes)
+
+    @property
+    def profiles(self) -> dict[str, list[str]]:
+        return profiles(self.tables.get("parameters", {}))
 
     @cached_property
     def text(self) -> str:
@@ -68,6 +82,7 @@ class Study:
     def notes(self) -> list[str]:
         formulas = _strings([table for name, table in self.tables.items() if name not in ("title", "sweep")])
         used = {word for formula in formulas for word in re.findall(r"\w+", formula)}
+        used |= {entry for name, entries in self.profiles.items() if name in used for entry in entries}
         idle = [name for axis in self.cases.axes for name in axis.parameters if name not in used]
         return [*self.model.notes, *(f"'{name}' is swept, but nothing in the model uses it" for name in idle)]
 
@@ -114,6 +129,8 @@ def _setting(setting: str, parameters: Any) -> tuple[str, float]:
     known = parameters if isinstance(parameters, dict) else {}
     if name not in known:
         raise StudyError(f"--set {name}", "this is not in [parameters]", suggest(name, known))
+    if isinstance(known[name], list):
+        raise StudyError(f"--set {name}", "this is a list", "Change it in the study file")
     try:
         value = float(text)
     except ValueError:

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from cupola.sweeps import limits
 from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.parameters import profiles, spread_lists
 from cupola.sweeps.schema import StudySchema
 
 _WANTED = {
@@ -62,9 +63,11 @@ def plain(value: Any, path: tuple[str | int, ...] = ()) -> Any:
 
 def validate(schema: type[StudySchema], tables: dict[str, Any]) -> StudySchema:
     parameters = tables.get("parameters")
-    names = tuple(parameters) if isinstance(parameters, dict) else ()
+    parameters = parameters if isinstance(parameters, dict) else {}
     try:
-        return schema.model_validate(tables, context={"parameters": names})
+        return schema.model_validate(
+            tables, context={"parameters": tuple(spread_lists(parameters)), "profiles": profiles(parameters)}
+        )
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -21,18 +21,20 @@ from cupola.storage.store import Store
 from cupola.sweeps.cases import Axis, Cases
 from cupola.sweeps.devices import find_devices
 from cupola.sweeps.errors import RunError, StudyError
-from cupola.sweeps.ladder import Ladder
-from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.ladder import solver_for
+from cupola.sweeps.model import Solver
+from cupola.sweeps.schema import Builder, StudySchema
 from cupola.sweeps.validation import validate
 
 _KEPT_STUDIES = 4
-_ladders: OrderedDict[bytes, Ladder] = OrderedDict()
+_solvers: OrderedDict[bytes, Solver] = OrderedDict()
 _building = threading.Lock()
 
 
 class Job(NamedTuple):
     version: str
     schema: type[StudySchema]
+    builder: Builder
     text: str
     probes: list[list[float]]
     defaults: dict[str, float]
@@ -56,7 +58,7 @@ def objection(device: str | None, url: str | None, token: str | None) -> str | N
 
 
 def solve(job: Job, values: np.ndarray) -> Results:
-    return _ladder(job).solve(values)
+    return _solver(job).solve(values)
 
 
 def fill(job: Job, url: str, identity: str, block: int) -> None:
@@ -74,22 +76,22 @@ def fill(job: Job, url: str, identity: str, block: int) -> None:
     store.write(block, results)
 
 
-def _ladder(job: Job) -> Ladder:
+def _solver(job: Job) -> Solver:
     key = hashlib.sha256(repr(job).encode()).digest()
     with _building:
-        if key not in _ladders:
+        if key not in _solvers:
             # A worker that joined after the start has not been checked.
             if (version := metadata.version("cupola")) != job.version:
                 raise RunError(f"a worker has cupola {version}, not {job.version}. Install the same version everywhere")
             _keep_freed_memory()
             probes = np.array(job.probes, np.float64).T
-            model = validate(job.schema, tomllib.loads(job.text)).build(probes)
+            model = job.builder(validate(job.schema, tomllib.loads(job.text)), probes)
             threads = distributed.get_worker().state.nthreads
-            _ladders[key] = Ladder(model, len(job.defaults), job.block_cases, job.device, threads)
-            if len(_ladders) > _KEPT_STUDIES:
-                _ladders.popitem(last=False)
-        _ladders.move_to_end(key)
-        return _ladders[key]
+            _solvers[key] = solver_for(model, len(job.defaults), job.block_cases, job.device, threads)
+            if len(_solvers) > _KEPT_STUDIES:
+                _solvers.popitem(last=False)
+        _solvers.move_to_end(key)
+        return _solvers[key]
 
 
 def _keep_freed_memory() -> None:

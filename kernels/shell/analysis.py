@@ -82,7 +82,7 @@ def _shell_evidence(meshed: Meshed) -> Evidence:
 
 
 def _statics(meshed: Meshed, loading: Loading, request: Request) -> tuple[Results, dict[str, Array], Evidence]:
-    names, tolerance = set(request.names), request.tolerance
+    names, tolerance = {name.removeprefix("parts/") for name in request.names}, request.tolerance
     solution = solve_statics(meshed, loading)
     results = Results(meshed, combined(solution.response, loading), Waves(loading.harmonics, loading.families))
     frozen = loading._replace(combinations=jax.lax.stop_gradient(loading.combinations))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from cupola.kernels.flags import Status
 from cupola.kernels.shell.joints import ring_rigidities
 from cupola.kernels.shell.local_buckling import local_factors, nasa_knock_down
-from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations, without_derivative
+from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations
 from cupola.kernels.shell.prestress import Stressed, candidate_meridians
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.waves import Waves
@@ -110,13 +110,13 @@ def buckle(
     def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array, Array]:
         n, meridian, value = task
         mode = find_mode(pencil(meshed, stressed, n, meridian), pencil(frozen, frozen_stress, n, meridian), value, 0)
-        areas = frozen.weights() * frozen.point.r
+        areas = meshed.weights() * meshed.point.r
         squares = sum(translations(mode.shape) ** 2)
         size = jnp.sqrt(jnp.sum(squares * areas, axis=(0, 1, 2)) / jnp.sum(areas, axis=(0, 1, 2)))
         knock_down = wanted.knock_down
         if isinstance(knock_down, str):
             knock_down = nasa_knock_down(meshed, _on_meridian(stressed, meridian).wall, squares)
-        return mode._replace(shape=None, joints=None), at_stations(frozen, mode.shape, stations) / size, knock_down
+        return mode._replace(shape=None, joints=None), at_stations(meshed, mode.shape, stations) / size, knock_down
 
     # Where there is no mode, a harmless stand-in keeps derivatives finite.
     tasks = jnp.where(is_found, n, 2.0), meridian, jnp.where(is_found, values, 1e-6 * start)
@@ -124,12 +124,11 @@ def buckle(
     factors = jnp.where(is_found, modes.value, jnp.inf)
     reduced = jnp.where(is_found, modes.value * knock_down, jnp.inf)
     matches = (n[:, None] == harmonics[:, None]) & is_found[:, None]
-    shape = without_derivative(shapes[0], modes.value[0])
     critical = {
         "buckling_harmonic": n[0],
         "buckling_angle": jnp.degrees(jnp.take_along_axis(angles, meridian[:1], axis=0)[0]),
         "knock_down_factor": knock_down[0],
-        **{f"buckling_{name}": shape[k] for k, name in enumerate("uvw")},
+        **{f"buckling_{name}": shapes[0, k] for k, name in enumerate("uvw")},
     }
     found = {name: jnp.where(is_found[0], a, jnp.nan) for name, a in critical.items()} | local_factors(meshed, stressed)
     found |= {

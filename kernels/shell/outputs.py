@@ -45,8 +45,10 @@ STATIC = {
     **STRESSES,
     **REACTIONS,
     "ring_force": Output(("load_case", "angle", "ring"), "N", "hoop force in the ring, tension positive"),
-    "w_max": Output((), "m", "largest magnitude of w anywhere, in any load case"),
-    "stress_max": Output((), "Pa", "largest von Mises stress in any face, rib tip or ring corner, in any load case"),
+    "w_max": Output((), "m", "largest magnitude of w anywhere, in any load case", extreme="max"),
+    "stress_max": Output(
+        (), "Pa", "largest von Mises stress in any face, rib tip or ring corner, in any load case", extreme="max"
+    ),
     "fourier_tail": Output((), "1", "share of a field's peak in the last quarter of a series that is cut short"),
 }
 
@@ -55,21 +57,23 @@ _MOVES = {"u": "along the meridian", "v": "round the axis", "w": "outward"}
 
 VIBRATION = {
     "frequency": Output(_MODE, "Hz", "natural frequency; zero for a rigid motion"),
-    "frequency_min": Output((), "Hz", "lowest of the frequencies"),
+    "frequency_min": Output((), "Hz", "lowest of the frequencies", extreme="min"),
     **{f"mode_{x}": Output((*_MODE, *_ALONG), "1", f"mode of vibration, {way}") for x, way in _MOVES.items()},
 }
 
 BUCKLING = {
-    "buckling_factor": Output(("load_case",), "1", "factor on the loads at linear bifurcation; not a design value"),
+    "buckling_factor": Output(
+        ("load_case",), "1", "factor on the loads at linear bifurcation; not a design value", extreme="min"
+    ),
     "buckling_harmonic": Output(("load_case",), "1", "waves round the axis in the critical mode"),
     "buckling_angle": Output(("load_case",), "degree", "worst meridian, whose prestress is taken to hold all round"),
     "buckling_curve": Output(("load_case", "waves"), "1", "factor of each harmonic that is near the critical one"),
     **{f"buckling_{x}": Output(("load_case", *_ALONG), "1", f"critical mode, {way}") for x, way in _MOVES.items()},
     "knock_down_factor": Output(("load_case",), "1", "allowance for imperfections"),
-    "reduced_buckling_factor": Output(("load_case",), "1", "buckling_factor times knock_down_factor"),
-    "skin_buckling_factor": Output(("load_case",), "1", "factor at which the skin buckles between ribs"),
-    "rib_buckling_factor": Output(("load_case",), "1", "factor at which a rib buckles sideways"),
-    "local_buckling_factor": Output(("load_case",), "1", "lower of the skin's and the ribs' factors"),
+    "reduced_buckling_factor": Output(("load_case",), "1", "buckling_factor times knock_down_factor", extreme="min"),
+    "skin_buckling_factor": Output(("load_case",), "1", "factor at which the skin buckles between ribs", extreme="min"),
+    "rib_buckling_factor": Output(("load_case",), "1", "factor at which a rib buckles sideways", extreme="min"),
+    "local_buckling_factor": Output(("load_case",), "1", "lower of the skin's and the ribs' factors", extreme="min"),
 }
 
 GEOMETRY = {

@@ -20,8 +20,8 @@ _GRID_VALUES_AT_ONCE = 2**21
 
 def peak(
     field: Float[Array, "patch component term x case"], is_sine: list[bool], waves: Waves
-) -> Float[Array, " case"]:
-    """A patch is one panel in one load case at one depth in the wall, sampled at PEAK_POINTS."""
+) -> tuple[Float[Array, " case"], Float[Array, "patch case"]]:
+    """The peak of all, and of each patch: one panel in one load case at one depth, sampled at PEAK_POINTS."""
     angles, between = waves.search_angles()
     with jax.ensure_compile_time_eval():
         on_grid = np.stack([waves.at(angles, sine) for sine in is_sine])
@@ -42,12 +42,15 @@ def peak(
         hoped, places = jax.vmap(best_on_grid)(frozen)
     else:
         hoped, places = jax.lax.map(best_on_grid, frozen)
+
+    def summit(patches: Array, place: Array) -> Array:
+        x, angle = jnp.asarray(PEAK_POINTS)[place // len(angles)], jnp.asarray(angles)[place % len(angles)]
+        square = _climb(jnp.moveaxis(patches, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0)
+        return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
+
     best = _best_few(hoped)
-    place = jnp.take_along_axis(places, best, axis=0)
-    chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0)
-    x, angle = jnp.asarray(PEAK_POINTS)[place // len(angles)], jnp.asarray(angles)[place % len(angles)]
-    square = jnp.max(_climb(jnp.moveaxis(chosen, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0), axis=0)
-    return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
+    chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0), jnp.take_along_axis(places, best, axis=0)
+    return jnp.max(summit(*chosen), axis=0), summit(field, places)
 
 
 def _best_few(scores: Float[Array, "patch case"]) -> Array:

@@ -14,9 +14,10 @@ from cupola.kernels.shell.joints import as_blocks, restraints, ring_inertia, rin
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.rigid import Floating
 from cupola.kernels.shell.sampling import Meshed
-from cupola.kernels.shell.wall import mass_per_area
+from cupola.kernels.shell.wall import edge_zone, mass_per_area
 from cupola.kernels.transfer.chain import Blocks, Joints
 from cupola.kernels.transfer.crossing import Equations
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.dense_output import Piecewise
 from cupola.kernels.transfer.magnus import PANEL_POINTS
 from cupola.kernels.transfer.modes import Pencil
@@ -54,7 +55,17 @@ def shell_pencil(meshed: Meshed, n: Array, stressed: Stressed | None, vibrates: 
     mass = mass_per_area(meshed.wall) if vibrates else None
     along = meshed.on_panels((meshed.point, meshed.section, mass, stressed and stressed.wall))
     describe = partial(_describe, meshed.shell.meridian.is_curved, meshed.mesh.has_apex)
-    return Pencil(describe, meshed.mesh.spans, (*along, meshed.lengths), at)
+    return Pencil(describe, meshed.mesh.spans, (*along, meshed.lengths), at, _cushion(meshed, n))
+
+
+def _cushion(meshed: Meshed, n: Array) -> Cushion:
+    """About as stiff as an edge of the shell is in bending."""
+    point, section = meshed.point, meshed.section
+    widest, length = jnp.max(point.r, axis=(0, 1, 2)), meshed.shell.meridian.total_length
+    rate = 3 / edge_zone(section, jnp.maximum(point.r, widest / 2), point.y) + 3 / length + n / widest
+    turn = section.free_bending(0) * point.r * rate * meshed.weights() / length
+    move, turn = (jnp.sum(a, axis=(0, 1, 2)) for a in (turn * rate**2, turn))
+    return Cushion(jax.lax.stop_gradient(jnp.stack([move, move, move, turn])))
 
 
 class RigidMotions(NamedTuple):
@@ -115,12 +126,3 @@ def at_stations(meshed: Meshed, shape: Piecewise, stations: np.ndarray) -> Float
     mixture = sum(a * weight for a, weight in zip(translations(shape), (1.0, 0.37, 0.61), strict=True))
     sign = jnp.where(jnp.sum(mixture * lopsided, axis=(0, 1, 2)) < 0, -1.0, 1.0)
     return sign * moves.reshape(3, count, len(stations), -1)
-
-
-@jax.custom_jvp
-def without_derivative(shape: Array, depends_on: Array) -> Array:
-    """Modes are not differentiated. Their derivative is NaN, since zero would be wrong."""
-    return shape
-
-
-without_derivative.defjvp(lambda primals, tangents: (primals[0], jnp.nan * jnp.sum(tangents[1]) * primals[0]))

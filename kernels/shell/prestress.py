@@ -67,7 +67,7 @@ def candidate_meridians(series: Stressed, waves: Waves, is_clear: Array) -> tupl
     angles = jnp.zeros((1, cases))
     if max(waves.harmonics) > 0:
         fine = np.radians(np.linspace(0, 180 * waves.families, max(180, 4 * max(waves.harmonics)) * waves.families + 1))
-        forces = jnp.where(is_clear, jnp.stack(series.wall[:2], axis=-2), 0.0)[:, :, ::2, 0]
+        forces = jnp.where(is_clear, jnp.concatenate(series.wall[:2], axis=-2), 0.0)[:, :, ::2]
 
         def least(wave: Array) -> Array:
             return jnp.min(jnp.tensordot(wave, jax.lax.stop_gradient(forces), 1), axis=(0, 1))

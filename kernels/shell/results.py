@@ -149,10 +149,11 @@ class Results(NamedTuple):
             ]
             vectors.append([jnp.concatenate([modulus * a for a in corners], axis=1)[:, :, None], none, none])
         stresses = jnp.concatenate([self._patches(vector) for vector in vectors])
-        return {
+        peaks = {
             "w_max": peak(self._patches([found["w"]]), [False], self.waves),
             "stress_max": peak(stresses, [False, False, True], self.waves),
         }
+        return {prefix + name: both[k] for name, both in peaks.items() for k, prefix in enumerate(["", "parts/"])}
 
 
 def _exists(at: Sample, name: str) -> Array | bool:

@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.shell.joints import ring_inertia
-from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations, without_derivative
+from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.wall import mass_per_area
@@ -56,14 +56,14 @@ def vibrate(
         n, value, seed = task
         pencils = shell_pencil(meshed, n, stressed, True, None), shell_pencil(frozen, n, frozen_stress, True, None)
         mode = find_mode(*pencils, value, seed)
-        return mode._replace(shape=translations(mode.shape)), at_stations(frozen, mode.shape, stations)
+        return mode._replace(shape=translations(mode.shape)), at_stations(meshed, mode.shape, stations)
 
     tasks = jnp.repeat(harmonics, wanted.modes), values.reshape(-1, cases), np.tile(range(wanted.modes), len(harmonics))
     modes, shapes = jax.tree.map(lambda a: a.reshape(*values.shape[:2], *a.shape[1:]), jax.lax.map(one_mode, tasks))
     frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, modes.value)) / (2 * np.pi))
-    shapes = jax.lax.map(lambda a: _orthonormal(frozen, *a), (harmonics, modes.shape, modes.joints, shapes))
-    shapes = without_derivative(shapes, frequency)
+    shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, modes.shape, modes.joints, shapes))
     found = {"frequency": frequency, "frequency_min": jnp.min(frequency, axis=(0, 1))}
+    found["parts/frequency_min"] = frequency.reshape(-1, cases)
     found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
 
     last = max(wanted.harmonics)

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from cupola.kernels.transfer.chain import Joints, eliminate
 from cupola.kernels.transfer.crossing import Describe
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import FINE_STEPS, exponent, exponential
 from cupola.kernels.transfer.small import Matrix, identity, invert, ldl, product, transpose
 from cupola.kernels.transfer.span import Spans, TwoPort, end_stiffness, extend
@@ -39,9 +40,8 @@ def _pieces(root: Array) -> Array:
     return jnp.where(root > 1, jnp.ceil(root), 1.0).clip(max=_MOST_PIECES)
 
 
-def _add_step(port: TwoPort, tally: Tally, x: Matrix) -> tuple[TwoPort, Tally]:
-    T, root = exponential(x, _pieces)
-    half, pieces = len(T) // 2, _pieces(root)
+def _add_step(port: TwoPort, tally: Tally, T: Matrix, pieces: Array) -> tuple[TwoPort, Tally]:
+    half = len(T) // 2
     Q_step = product(invert(T[half:, half:])[0], T[half:, :half])
 
     def add_piece(done: Array, state: tuple[TwoPort, Tally]) -> tuple[TwoPort, Tally]:
@@ -54,32 +54,35 @@ def _add_step(port: TwoPort, tally: Tally, x: Matrix) -> tuple[TwoPort, Tally]:
         longer = link.port, Tally(count, log_determinant + jnp.log(jnp.abs(jnp.prod(pivots, axis=0))))
         return jax.tree.map(lambda new, old: jnp.where(done < pieces, new, old), longer, state)
 
-    tally = tally._replace(log_determinant=jnp.where(root < _MOST_PIECES, tally.log_determinant, jnp.nan))
+    tally = tally._replace(log_determinant=jnp.where(pieces < _MOST_PIECES, tally.log_determinant, jnp.nan))
     return jax.lax.fori_loop(0, jnp.max(pieces).astype(int), add_piece, (port, tally))
 
 
-def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints) -> Tally:
+def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, cushion: Cushion) -> Tally:
     """For the equations and joints as they are at the trial value, on the fine mesh."""
     empty = TwoPort.empty(joints.stiffness[0])
 
     def add_panel(state: tuple[TwoPort, Tally], panel: tuple[Any, Array]) -> tuple[tuple[TwoPort, Tally], TwoPort]:
         equations = describe(panel[0], shared)
         generators = equations.generators()
-        (port, tally), _ = jax.lax.scan(
-            lambda state, points: (_add_step(*state, exponent(generators, points, equations.length)), None),
-            (state[0].unless(panel[1], empty), state[1]),
-            FINE_STEPS,
+        steps, roots = jax.lax.map(
+            lambda points: exponential(exponent(generators, points, equations.length), _pieces), FINE_STEPS
         )
         if (back := equations.to_state()) is not None:
-            R = back[: len(port.G), : len(port.G), -1]
-            port = port._replace(G=product(R, product(port.G, transpose(R))), F=product(R, port.F))
-        return (port, tally), port
+            # Leaving the moving basis is one more step, of no length.
+            steps, roots = jnp.concatenate([steps, back[None, :, :, -1]]), jnp.pad(roots, ((0, 1), (0, 0)))
+        state, _ = jax.lax.scan(
+            lambda state, step: (_add_step(*state, cushion.transfer(step[0]), _pieces(step[1])), None),
+            (state[0].unless(panel[1], empty), state[1]),
+            (steps, roots),
+        )
+        return state, state[0]
 
     cases = joints.stiffness.shape[-1]
     none = Tally(jnp.zeros(cases, int), jnp.zeros(cases))
     (_, tally), ports = jax.lax.scan(add_panel, (empty, none), (panels, spans.is_first))
     ends, compliances = jax.vmap(end_stiffness)(spans.at_ends(ports))
-    pivots = eliminate(ends, joints).pivots
+    pivots = eliminate(ends, cushion.joints(joints)).pivots
     return Tally(
         tally.count - _negatives(compliances) + _negatives(pivots),
         tally.log_determinant + _log_product(compliances) + _log_product(pivots),

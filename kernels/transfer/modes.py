@@ -9,6 +9,7 @@ hold, and r their forces. An eigenvalue keeps that change zero, so d(value) = -d
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,10 +20,11 @@ from jaxtyping import Array, Bool, Float
 from cupola.kernels.transfer.chain import Blocks, Joints
 from cupola.kernels.transfer.count import Tally, count_below
 from cupola.kernels.transfer.crossing import Describe
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.dense_output import Piecewise, interpolation_error
 from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS, RICHARDSON
 from cupola.kernels.transfer.small import products, transposes
-from cupola.kernels.transfer.solve import factorise, support_forces
+from cupola.kernels.transfer.solve import Nodes, Solved, factorise, state_change, support_forces
 from cupola.kernels.transfer.span import Spans
 from cupola.kernels.transfer.sparse import Sparse
 from cupola.kernels.verdict import Evidence
@@ -39,9 +41,10 @@ class Pencil(NamedTuple):
     spans: Spans
     panels: Any
     at: Callable[[PerCase], tuple[Any, Joints]]  # the shared data and the joints
+    cushion: Cushion
 
     def count(self, value: PerCase) -> Tally:
-        return count_below(self.describe, self.spans, self.panels, *self.at(value))
+        return count_below(self.describe, self.spans, self.panels, *self.at(value), self.cushion)
 
     def slopes(self, value: PerCase, points: slice, state: Array) -> Array:
         """A y per length of the panel, for states shaped (state, panel, point, 1, case) at some of its five points."""
@@ -49,9 +52,13 @@ class Pencil(NamedTuple):
         equations = self.describe(panels, self.at(value)[0])
         return ((equations.A @ Sparse.column(state)) * equations.length[:, None, None]).dense()[:, 0]
 
+    def interpolate(self, value: PerCase, nodes: Nodes) -> Piecewise:
+        states = jnp.moveaxis(nodes, 2, 0)
+        return Piecewise(states, self.slopes(value, slice(None, None, 2), states))
+
 
 class Mode(NamedTuple):
-    value: PerCase  # extrapolated; the only field with a derivative
+    value: PerCase  # extrapolated
     shape: Piecewise  # (state, panel, 3, 1, case), of no particular size
     joints: Blocks
     mesh_error: PerCase
@@ -70,12 +77,27 @@ def _total(a: Array) -> PerCase:
     return jnp.sum(a, axis=tuple(range(a.ndim - 1)))
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _following(describe: Describe, spans: Spans, solved: Solved, *inputs: Any) -> tuple[Nodes, Blocks]:
+    """A mode, with a derivative as the eigenvalue follows the parameters.
+
+    The system for it is all but singular, so it holds a large multiple of the mode, which normalising takes out.
+    """
+    return solved.nodes, solved.joints
+
+
+@_following.defjvp
+def _following_jvp(describe: Describe, spans: Spans, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    solved = primals[0]
+    return (solved.nodes, solved.joints), state_change(describe, spans, solved, primals[1:], tangents[1:])
+
+
 def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int) -> Mode:
     """`frozen` is the pencil without derivatives. Different seeds give different modes of a repeated eigenvalue."""
     spans, (shared, joints) = frozen.spans, frozen.at(value)
     crossed = jax.lax.map(lambda panel: frozen.describe(panel, shared).cross(), frozen.panels)
     fine, coarse = crossed.whole[..., 0, :], crossed.whole[..., 1, :]
-    factors, half = factorise(fine, spans, joints), fine.shape[1] // 2
+    factors, half = factorise(fine, spans, joints, frozen.cushion), fine.shape[1] // 2
     stiffening = jax.jvp(lambda value: frozen.at(value)[1].stiffness, (value,), (value,))[1]
 
     def iterate(guess: tuple[Array, Blocks], _: None) -> tuple[tuple[Array, Blocks], None]:
@@ -90,10 +112,8 @@ def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int)
     scatter = jnp.sin(index**2 + (index + 1) * (seed + 1)) * (np.arange(2 * half) < half)[:, None, None] + 0 * value
     (ends, q), _ = jax.lax.scan(iterate, (scatter, jnp.zeros_like(joints.stiffness[:, :, :1])), length=2)
     nodes = jnp.stack([ends[:, 0], products(crossed.first_half, ends[:, 0]), ends[:, 1]], axis=1)
-    states = jnp.moveaxis(nodes, 2, 0)
-    shape = Piecewise(states, frozen.slopes(value, slice(None, None, 2), states))
     y, forces = (
-        shape.at(PANEL_POINTS),
+        frozen.interpolate(value, nodes).at(PANEL_POINTS),
         products(transposes(joints.basis), support_forces(nodes, q, spans, joints.stiffness)),
     )
     forces = jnp.where(joints.held[:, :, None], forces, 0.0)
@@ -107,11 +127,14 @@ def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int)
     jumps = products(fine - coarse, ends[:, 0])
     change = -_total(_cross_work(ends[:, 1].swapaxes(0, 1), jumps.swapaxes(0, 1))) / slope
     energy = form(pencil, value)
+    drift = -(energy - jax.lax.stop_gradient(energy)) / slope  # zero, with the eigenvalue's derivative
+    solved = Solved(nodes, q, crossed.first_half, factors)
+    moving = _following(pencil.describe, spans, solved, pencil.panels, *pencil.at(value + drift), 0 * q)
     amplitude = jnp.max(jnp.abs(nodes[:, :, :half]), axis=(1, 2, 3))
     return Mode(
-        value=value + change / RICHARDSON - (energy - jax.lax.stop_gradient(energy)) / slope,
-        shape=shape,
-        joints=q,
+        value=value + change / RICHARDSON + drift,
+        shape=pencil.interpolate(value + drift, moving[0]),
+        joints=moving[1],
         mesh_error=jnp.abs(change / value) / RICHARDSON,
         growth=jnp.max(crossed.growth, axis=0),
         interpolation_error=jnp.max(interpolation_error(crossed.growth) * amplitude, axis=0),

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from cupola.kernels.transfer.chain import Blocks, Chain, Joints, at_end, at_start, displacements, eliminate
 from cupola.kernels.transfer.crossing import Describe
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import RICHARDSON, Panel
 from cupola.kernels.transfer.small import products, transposes
 from cupola.kernels.transfer.span import (
@@ -22,6 +23,7 @@ from cupola.kernels.transfer.span import (
     recover,
 )
 
+Nodes = Float[Array, "panel 3 state load case"]  # at each panel's start, middle and end
 Ends = Float[Array, "panel end state load *case"]
 
 
@@ -30,23 +32,28 @@ class Factors(NamedTuple):
     links: Link
     ends: EndStiffness
     chain: Chain
+    cushion: Cushion | None
 
     def substitute(
         self, spans: Spans, sources: Stack, load: Blocks, shift: Blocks | None = None
     ) -> tuple[Ends, Blocks]:
         """The states at the panels' ends and q at the joints, when y(end) = T y(start) + source."""
+        sources = sources if self.cushion is None else self.cushion.state(sources)
         d, e, P_d = condense_loads(self.transfers, self.links, sources, spans)
         (end_d, end_e), (_, coupling, far) = spans.at_ends((d, e)), self.ends
         load = load + at_start(end_e + products(coupling, end_d)) + at_end(products(far, end_d))
         q = displacements(self.chain, load, shift)
         end_p = products(transposes(coupling), q[:-1]) + products(far, q[1:] - end_d)
-        return recover(self.links, d, P_d, spans, q[:-1], end_p), q
+        ends = recover(self.links, d, P_d, spans, q[:-1], end_p)
+        return ends if self.cushion is None else self.cushion.state(ends, -1), q
 
 
-def factorise(transfers: Stack, spans: Spans, joints: Joints) -> Factors:
+def factorise(transfers: Stack, spans: Spans, joints: Joints, cushion: Cushion | None = None) -> Factors:
+    if cushion is not None:
+        transfers, joints = cushion.transfer(transfers), cushion.joints(joints)
     links = condense(transfers, spans)
     ends, _ = jax.vmap(end_stiffness)(spans.at_ends(links.port))
-    return Factors(transfers, links, ends, eliminate(ends, joints))
+    return Factors(transfers, links, ends, eliminate(ends, joints), cushion)
 
 
 def support_forces(nodes: Ends, q: Blocks, spans: Spans, stiffness: Blocks, load: Blocks | float = 0.0) -> Blocks:
@@ -57,7 +64,7 @@ def support_forces(nodes: Ends, q: Blocks, spans: Spans, stiffness: Blocks, load
 
 
 class States(NamedTuple):
-    nodes: Float[Array, "panel 3 state load case"]  # at each panel's start, middle and end
+    nodes: Nodes
     joints: Float[Array, "joint q load case"]
     mesh_change: Ends  # the fine mesh's states less the coarse mesh's
     growth: Float[Array, " case"]
@@ -90,25 +97,41 @@ def _solve(
 
 @solve.defjvp
 def _solve_jvp(describe: Describe, spans: Spans, inputs: tuple, changes: tuple) -> tuple[States, States]:
-    """Differentiating y(end) = T y(start) + t gives the same system for dy, with the sources dT y + dt.
+    states, crossed, factors = _solve(describe, spans, *inputs)
+    fine = jax.tree.map(lambda a: a[..., 0, :], factors)
+    nodes, q = state_change(
+        describe, spans, Solved(states.nodes, states.joints, crossed.first_half, fine), inputs, changes
+    )
+    return states, jax.tree.map(jnp.zeros_like, states)._replace(nodes=nodes, joints=q)
 
-    At a joint, r is the force of the support, with B^T r = 0 for the free columns of the basis B. So the load gains
+
+class Solved(NamedTuple):
+    nodes: Nodes
+    joints: Blocks
+    first_half: Stack
+    factors: Factors
+
+
+def state_change(
+    describe: Describe, spans: Spans, solved: Solved, inputs: tuple, changes: tuple
+) -> tuple[Nodes, Blocks]:
+    """The derivative of a solution on the fine mesh, for `changes` of the `inputs` (panels, shared, joints, load).
+
+    Differentiating y(end) = T y(start) + t gives the same system for dy, with the sources dT y + dt. At a joint, r is
+    the force of the support, with B^T r = 0 for the free columns of the basis B. So the load gains
     d(load) - dK q - B^-T dB^T r, and the supports move by dB B^-1 q. The factors are used again, so a derivative costs
-    one substitution, and JAX transposes it into the adjoint. It is that of the fine mesh.
+    one substitution, and JAX transposes it into the adjoint.
     """
     (panels, shared, joints, load), (d_panels, d_shared, d_joints, d_load) = inputs, changes
-    states, crossed, factors = _solve(describe, spans, *inputs)
 
     def carried(panels: Any, shared: Any) -> tuple[Stack, Stack]:
         # All panels at once, as further cases.
-        side_by_side, start = jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2), (panels, states.nodes[:, 0]))
+        side_by_side, start = jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2), (panels, solved.nodes[:, 0]))
         return jax.tree.map(lambda a: jnp.moveaxis(a, -2, 0), describe(side_by_side, shared).carry(start))
 
     _, (to_middle, to_end) = jax.jvp(carried, (panels, shared), (d_panels, d_shared))
-    reactions = support_forces(states.nodes, states.joints, spans, joints.stiffness, load)
+    reactions = support_forces(solved.nodes, solved.joints, spans, joints.stiffness, load)
     turned = products(d_joints.basis, joints.rows)
-    d_load = d_load - products(d_joints.stiffness, states.joints) - products(transposes(turned), reactions)
-    fine: Factors = jax.tree.map(lambda a: a[..., 0, :], factors)
-    ends, q = fine.substitute(spans, to_end, d_load, products(turned, states.joints))
-    nodes = jnp.stack([ends[:, 0], products(crossed.first_half, ends[:, 0]) + to_middle, ends[:, 1]], axis=1)
-    return states, jax.tree.map(jnp.zeros_like, states)._replace(nodes=nodes, joints=q)
+    d_load = d_load - products(d_joints.stiffness, solved.joints) - products(transposes(turned), reactions)
+    ends, q = solved.factors.substitute(spans, to_end, d_load, products(turned, solved.joints))
+    return jnp.stack([ends[:, 0], products(solved.first_half, ends[:, 0]) + to_middle, ends[:, 1]], axis=1), q

@@ -11,10 +11,10 @@ from cupola.kernels.shell.meridian import Meridian, Point, arcs_through
 from cupola.kernels.shell.structure import JointLoads, Loading, Rings, Shell, Supports, SurfaceLoads
 from cupola.kernels.shell.wall import GivenWall, Ribs, Wall
 from cupola.kernels.tables import Index, pick
-from cupola.sweeps.expressions import Tree
+from cupola.sweeps.expressions import FRACTION, Tree
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.spread import Harmonics
-from cupola.sweeps.shell.tables import DIRECTIONS, FRACTION, Load, Material, Ring, Segment, ShellTable, WallStiffness
+from cupola.sweeps.shell.tables import DIRECTIONS, Load, Material, Ring, Segment, ShellTable, WallStiffness
 
 
 def variables_at(point: Point) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from cupola.kernels.transfer.dense_output import allowed_growth
 from cupola.kernels.transfer.magnus import MAX_GROWTH, largest_root
 from cupola.sweeps.expressions import Switch, switches
 from cupola.sweeps.shell.survey import GRID, Along, Findings
-from cupola.sweeps.shell.tables import FRACTION, POSITION
+from cupola.sweeps.shell.tables import POSITION
 
 # A panel of length h errs by about this times (h rate)^3 (h change), where `rate` is that of the fastest solution
 # and `change` that of the equations' coefficients. Fitted on cones, domes, plates and silos.
@@ -29,18 +29,26 @@ _GRADING = 0.4
 
 class MeshPlan(NamedTuple):
     counts: np.ndarray  # (segment, x): the number of panels up to each fraction of the grid
+    knots: list[np.ndarray]  # fractions of each segment that must be edges
     apexes: tuple[Apex, Apex]
     slots: list[tuple[int, int]]  # (segment, switch) to look for kinks at
     hardest_level: int  # the rung that the most demanding probe should need
 
+    def _pieces(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each segment, the count at its knots and the panels between them."""
+        at_knots = [np.interp(knots, GRID, counts) for knots, counts in zip(self.knots, self.counts, strict=True)]
+        return [(counts, np.ceil(np.diff(counts)).clip(1).astype(int)) for counts in at_knots]
+
     def panels(self, level: int) -> np.ndarray:
-        return np.ceil(self.counts[:, -1]).astype(int) * 2**level
+        return np.array([panels.sum() for _, panels in self._pieces()]) * 2**level
 
     def edges(self, level: int) -> list[np.ndarray]:
         found = []
-        for counts, panels in zip(self.counts, self.panels(level), strict=True):
-            inner = np.interp(np.linspace(0, counts[-1], panels + 1)[1:-1], counts, GRID)
-            found.append(np.concatenate([[0], inner, [1]]))
+        for counts, knots, (at_knots, panels) in zip(self.counts, self.knots, self._pieces(), strict=True):
+            on_knots = np.cumsum([0, *panels]) * 2**level
+            edges = np.interp(np.interp(np.arange(on_knots[-1] + 1), on_knots, at_knots), counts, GRID)
+            edges[on_knots] = knots
+            found.append(np.maximum.accumulate(edges))
         return found
 
 
@@ -48,6 +56,7 @@ class Demands(NamedTuple):
     harmonics: tuple[int, ...]  # of loads and vibration
     modes: int  # of vibration, in each harmonic
     buckles: bool
+    knots: list[np.ndarray]
 
 
 def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]], tolerance: float) -> MeshPlan:
@@ -91,7 +100,9 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
     size = np.minimum.accumulate(size - _GRADING * GRID, axis=1) + _GRADING * GRID
     size = np.minimum.accumulate((size + _GRADING * GRID)[:, ::-1], axis=1)[:, ::-1] - _GRADING * GRID
     counts = cumulative_trapezoid(within.any(axis=-1) / np.maximum(size, 1e-14), GRID, initial=0)
-    return MeshPlan(counts, apexes, _slots(found, kinks), int(np.log2(needs.max() / needs[ordinary].max()) + 0.99))
+    return MeshPlan(
+        counts, demands.knots, apexes, _slots(found, kinks), int(np.log2(needs.max() / needs[ordinary].max()) + 0.99)
+    )
 
 
 def _roots(found: Findings, n: int) -> Along:
@@ -145,7 +156,7 @@ def _slots(found: Findings, kinks: dict[Switch, list[int]]) -> list[tuple[int, i
     """As many as any probe needs, and at least what a switch that is straight between inner kinks could need."""
     slots = []
     for number, (switch, segments) in enumerate(kinks.items()):
-        inner = len(list(switches(switch.tree, (*POSITION, FRACTION))))
+        inner = len(list(switches(switch.tree, POSITION)))
         for segment in segments:
             crossings = np.count_nonzero(np.diff(found.switches[number, segment] > 0, axis=0), axis=0).max()
             slots += [(segment, number)] * max(int(crossings), 1 + inner)

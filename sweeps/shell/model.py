@@ -26,7 +26,7 @@ from cupola.sweeps.shell.faults import Sampled, find_faults, first_status
 from cupola.sweeps.shell.meshing import Demands, plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
-from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_switches
+from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_knots, find_switches
 from cupola.sweeps.shell.tables import Static
 
 if TYPE_CHECKING:
@@ -52,7 +52,9 @@ class ShellModel:
         self.switches = find_switches(self.table)
         found, vibration = self._survey_probes(probes), self.analyses.vibration
         harmonics = (*self.harmonics.solved, *(vibration.harmonics if vibration else ()))
-        demands = Demands(harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None)
+        demands = Demands(
+            harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None, find_knots(self.table)
+        )
         self.plan = plan_mesh(found, demands, self.switches, self.tolerance)
         if self._work(0) > MAX_WORK:
             cause = f"it needs {self._work(0):,} panels x harmonics x load cases, over the limit of {MAX_WORK:,}"

@@ -12,12 +12,12 @@ from cupola.kernels.shell.sampling import sample
 from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
 from cupola.sweeps.compiling import compile_for
 from cupola.sweeps.errors import StudyError
-from cupola.sweeps.expressions import Switch, Tree, switches
+from cupola.sweeps.expressions import Switch, Tree, knots, switches
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, loaded_segments, variables_at
 from cupola.sweeps.shell.faults import Fault, Sampled, find_faults
 from cupola.sweeps.shell.spread import Harmonics
-from cupola.sweeps.shell.tables import FRACTION, POSITION, Analyses, ShellTable
+from cupola.sweeps.shell.tables import POSITION, Analyses, ShellTable
 
 _TOWARDS_END = np.geomspace(1e-11, 1 / 128, 42)
 # Fractions of each segment, crowded towards its ends, where an apex or a root may lie.
@@ -40,17 +40,31 @@ class Findings(NamedTuple):
     curve_error: Float[np.ndarray, "segment probe"]
 
 
-def find_switches(model: ShellTable) -> dict[Switch, list[int]]:
-    """Where the formulas of wall and loads may not be smooth, with the segments that each applies to."""
+def _formulas(model: ShellTable) -> list[tuple[Tree, list[int]]]:
+    """Those of the wall and the loads, with the segments that each applies to."""
     formulas: list[tuple[Tree, list[int]]] = []
     for i, segment in enumerate(model.segments):
         tables = [table for table in (segment.meridional_ribs, segment.ring_ribs, segment.stiffness) if table]
         formulas += [(tree, [i]) for tree in (segment.thickness, *(x for table in tables for _, x in table))]
     for load in model.loads:
         formulas += [(tree, loaded_segments(model, load)) for tree in load.components]
+    return formulas
+
+
+def find_knots(model: ShellTable) -> list[np.ndarray]:
+    """For each segment, its ends and the fractions between at which a profile has a kink."""
+    found = [{0.0, 1.0} for _ in model.segments]
+    for tree, segments in _formulas(model):
+        for segment in segments:
+            found[segment] |= knots(tree)
+    return [np.array(sorted(fractions)) for fractions in found]
+
+
+def find_switches(model: ShellTable) -> dict[Switch, list[int]]:
+    """Where formulas may not be smooth, with the segments that each applies to."""
     found: dict[Switch, set[int]] = {}
-    for tree, segments in formulas:
-        for switch in switches(tree, (*POSITION, FRACTION)):
+    for tree, segments in _formulas(model):
+        for switch in switches(tree, POSITION):
             found.setdefault(switch, set()).update(segments)
     return {switch: sorted(segments) for switch, segments in found.items()}
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from cupola.sweeps.expressions import Number, Tree, call, expression_in, read
-from cupola.sweeps.schema import OutputTable, PlainNumber, Table
+from cupola.sweeps.expressions import FRACTION, Number, Tree, expression_in, profile, read
+from cupola.sweeps.schema import OutputTable
+from cupola.sweeps.toml_table import PlainNumber, Table
 
 MAX_HARMONIC = 1000
 MAX_STATIONS = 10_000
@@ -14,9 +15,7 @@ MAX_MODES = 100
 MAX_ANGLES = 3601
 MAX_ITEMS = 1000  # segments, rings, supports or loads
 
-POSITION = ("r", "z", "s")
-# The fraction of the segment's length. No expression can spell it, and no parameter can shadow it.
-FRACTION = "<fraction>"
+POSITION = ("r", "z", "s", FRACTION)
 DIRECTIONS = ("radial", "axial", "circumferential", "rotation")
 DEFAULT_CASE = "default"
 
@@ -24,10 +23,11 @@ DEFAULT_CASE = "default"
 def _profile(value: object, info: ValidationInfo) -> Tree:
     if not isinstance(value, list | tuple):
         return read(value, info, POSITION)
-    if len(value) != 2:
-        raise ValueError("a taper has two values. Give [start, end], one number, or a formula in r, z and s")
-    start, end = (read(entry, info) for entry in value)
-    return call("+", start, call("*", call("-", end, start), FRACTION))
+    if not 2 <= len(value) <= MAX_ITEMS:
+        raise ValueError(
+            f"a profile has 2 to {MAX_ITEMS} values. Give [start, end], one number, or a formula in r, z and s"
+        )
+    return profile([read(entry, info) for entry in value])
 
 
 def _two(value: object) -> object:

@@ -137,6 +137,15 @@ cli.main()
 
 
 def test_the_public_names(command):
-    assert cupola.__all__ == ["Study", "StudyError", "function", "load", "run"]
+    assert cupola.__all__ == [
+        "Study",
+        "StudyError",
+        "function",
+        "importance",
+        "load",
+        "non_dominated",
+        "optimize",
+        "run",
+    ]
     assert all(callable(getattr(cupola, name)) for name in cupola.__all__)
     assert command("--version").output == f"cupola {cupola.__version__}\n"

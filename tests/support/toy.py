@@ -15,7 +15,8 @@ from cupola.kernels.outputs import COMMON_OUTPUTS, Output
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.kinds import KINDS
 from cupola.sweeps.model import Coordinate
-from cupola.sweeps.schema import StudySchema, Table
+from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.toml_table import Table
 from processes import install_gate
 
 STATIONS = np.array([0.0, 0.5, 1.0])

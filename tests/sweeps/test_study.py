@@ -28,7 +28,7 @@ def refusal(text):
         ("[model]\nx = 1", "model.kind", "missing"),
         ('[model]\nkind = "Shel"', "model.kind", "Use 'shell'"),
         (HEAD + "[solvr]", "solvr", "Use 'solver'"),
-        (HEAD + "[optimize]", "optimize", "not known"),
+        (HEAD + "[optimise]", "optimise", "optimize"),
         (HEAD + "[solver]\ntolerance = 1", "solver.tolerance", "at most 0.1"),
         (HEAD + "[[model.parts]]\nthicknes = 1", "model.parts[0].thicknes", "Use 'thickness'"),
         (HEAD + "[[model.parts]]", "model.parts[0].thickness", "missing"),

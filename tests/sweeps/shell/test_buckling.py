@@ -54,13 +54,14 @@ def test_external_pressure_from_a_ring_like_tube_to_a_short_one_of_over_a_hundre
     model["material"] = STEEL | {"nu": 0}
     lengths = [0.03, 2.0, 25.0]
     found = buckle(model, [*CRITICAL, "buckling_w"], parameters={"L": 1}, grid={"L": lengths}).squeeze()
-    for length in lengths[:2]:
-        # Von Mises' formula for lateral pressure, in Donnell's approximation.
-        t, k, n = length / 600 + 1e-4, np.pi / length, np.arange(2, 400)
-        classical = (rigidity(t, 0) * (k**2 + n**2) ** 2 + E * t * k**4 / (k**2 + n**2) ** 2) / n**2
-        assert found.buckling_factor.sel(L=length) == pytest.approx(classical.min(), rel=0.02 if length > 1 else 1e-3)
-        assert found.buckling_harmonic.sel(L=length) == n[classical.argmin()]
-    assert found.buckling_harmonic[0] > 100
+    short = Ritz(model | {"segments": [{"to": [1, 0.03], "thickness": 1.5e-4}]}, 4).buckling(range(200))
+    assert found.buckling_factor[0] == pytest.approx(short.min(), rel=1e-5)
+    assert found.buckling_harmonic[0] == short.argmin() > 100
+    # Von Mises' formula for lateral pressure, in Donnell's approximation.
+    t, k, n = 2 / 600 + 1e-4, np.pi / 2, np.arange(2, 40)
+    classical = (rigidity(t, 0) * (k**2 + n**2) ** 2 + E * t * k**4 / (k**2 + n**2) ** 2) / n**2
+    assert found.buckling_factor[1] == pytest.approx(classical.min(), rel=0.02)
+    assert found.buckling_harmonic[1] == n[classical.argmin()]
     # A long tube tends to 3 D / R^3. Were the pressure not to follow the wall, it would be 4.
     assert 3 < found.buckling_factor[2] / rigidity(25 / 600 + 1e-4, 0) < 3.15
     shape = found.buckling_w.sel(L=2)
@@ -102,7 +103,7 @@ def test_a_mechanism_is_reported_when_the_prestress_drives_it():
     """A tube squeezed between two opposite end loads, and free to tip."""
     loads = [{"type": "line", "joint": joint, "axial": force} for joint, force in [(0, "N"), (1, "-N")]]
     supports = [{"joint": 0, "fix": ["radial", "circumferential"]}, {"joint": 1, "springs": {"radial": "k"}}]
-    model = shell([1, 0], {"to": [1, 2], "thickness": 0.02}, supports=supports, loads=loads)
+    model = shell([1, 0], {"to": [1, 2], "thickness": 0.02}, material=STEEL | {"nu": 0}, supports=supports, loads=loads)
     grid = {"N": [1e5, -1e5], "k": [0.0, 1e4]}
     found = buckle(model, tolerance=1e-3, parameters={"N": 1, "k": 0}, grid=grid).squeeze()
     assert found.status.values.tolist() == [[Status.MECHANISM, 0], [0, 0]]

@@ -20,7 +20,7 @@ def tube(*segments, **keys):
     [
         (tube({"to": [1, 2], "thicknes": 0.01}), "model.segments[0].thicknes", "thickness"),
         (tube(WALL | {"thickness": "2 * tt"}), "model.segments[0].thickness", "'tt' is not defined"),
-        (tube(WALL | {"thickness": [1, 2, 3]}), "model.segments[0].thickness", "[start, end]"),
+        (tube(WALL | {"thickness": [1]}), "model.segments[0].thickness", "[start, end]"),
         (tube(WALL | {"thickness": True}), "model.segments[0].thickness", "not a number"),
         (tube(WALL | {"thickness": "0.01 - 0.006 * s"}), "model.segments[0].thickness", "above zero"),
         (tube({"to": [1, 2]}), "model.segments[0]", "no wall"),

@@ -60,7 +60,7 @@ def test_repeated_frequencies_are_each_found_with_a_mode_of_their_own():
     halves = [{"to": [1, z], "thickness": 0.01} for z in (1, 2)]
     found = vibrate(shell([1, 0], *halves, supports=[{"joint": 1, "fix": CLAMP}]), [3, 4], 4, ["frequency", "mode_w"])
     one_half = Ritz(shell([1, 0], halves[0])).frequencies(3, 2)[0]
-    np.testing.assert_allclose(found.frequency[0], np.repeat(one_half, 2), rtol=1e-6)
+    np.testing.assert_allclose(found.frequency[0], np.repeat(one_half, 2), rtol=1e-8)
     tips = found.mode_w.values[0, :2, [0, 1], [0, -1]]
     assert miss(tips @ tips.T / np.sum(tips[0] ** 2), np.eye(2)) < 1e-5
     assert found.warnings == Caution.LOWEST_AT_LAST_HARMONIC

@@ -1,0 +1,51 @@
+"""What models that are built on another model share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.flags import Status
+from cupola.kernels.outputs import Output
+from cupola.sweeps.errors import StudyError
+from cupola.sweeps.model import Coordinate, Kernel, Model
+
+Found = dict[str, Array]
+
+
+class Derived:
+    """Behaves as `base` until a subclass says otherwise."""
+
+    def __init__(self, base: Model, effort: float = 1.0) -> None:
+        self.base, self._effort = base, effort
+        self.outputs: Mapping[str, Output] = base.outputs
+        self.available: Mapping[str, Output] = base.available
+        self.coordinates: Mapping[str, Coordinate] = base.coordinates
+        self.notes: Sequence[str] = base.notes
+
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+        return self.base.kernel(level, names)
+
+    def bytes_per_case(self, level: int) -> int:
+        return 3 * self.base.bytes_per_case(level)
+
+    def seconds_per_case(self, level: int) -> float:
+        return self._effort * self.base.seconds_per_case(level)
+
+    def refusal(self, values: np.ndarray) -> StudyError | None:
+        return self.base.refusal(values)
+
+
+def with_slopes(
+    function: Callable[[Array], tuple[Any, Found]], values: Float[Array, "parameter case"], rows: Sequence[int]
+) -> tuple[Any, Any, Found]:
+    """The first result of `function`, its derivatives by those parameters along a new first axis, and its second.
+
+    The model is solved once; each parameter then costs one substitution. A failed case's derivatives are NaN.
+    """
+    chosen, linear, found = jax.linearize(function, values, has_aux=True)
+    slopes = jax.lax.map(lambda row: linear(jnp.zeros_like(values).at[row].set(1.0)), np.array(rows))
+    return chosen, jax.tree.map(lambda a: jnp.where(found["status"] == Status.SOLVED.value, a, jnp.nan), slopes), found

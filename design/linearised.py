@@ -1,0 +1,67 @@
+"""The goal and the limits with their derivatives, as a model that the ordinary runner can batch and refine."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cupola.design.derived import Derived, Found, with_slopes
+from cupola.design.problem import PARTS, Limit
+from cupola.kernels.outputs import COMMON_OUTPUTS, Output
+from cupola.sweeps.model import Coordinate, Kernel, Model
+
+_TYPICAL_ITERATIONS = 25
+
+
+class Linearised(Derived):
+    """`sides` holds the small and the large side of every element of every limit, and `owner` says whose each is."""
+
+    def __init__(self, base: Model, limits: list[Limit], parameters: list[str], rows: list[int]) -> None:
+        super().__init__(base, effort=_TYPICAL_ITERATIONS * (1 + len(rows)))
+        self._limits, self._parameters, self._rows = limits, parameters, rows
+        self._names = sorted({PARTS * (name == limit.by_parts) + name for limit in limits for name in limit.outputs})
+        with jax.enable_x64(True):
+            values = jax.ShapeDtypeStruct((len(parameters), 1), np.float64)
+            self._shapes = jax.eval_shape(base.kernel(0, self._names), values)
+            sizes = [side.shape[1] for side in jax.eval_shape(self._sides, values, self._shapes)]
+        self.owner = np.repeat(np.arange(len(limits)), sizes)
+        self.outputs = COMMON_OUTPUTS | {
+            "sides": Output(("side", "element"), "", ""),
+            "slopes": Output(("variable", "side", "element"), "", ""),
+        }
+        lengths = {"side": 2, "element": len(self.owner), "variable": len(rows)}
+        self.coordinates = {dim: Coordinate(range(length), "", "") for dim, length in lengths.items()}
+
+    def _sides(self, values: Array, found: Found) -> list[Array]:
+        def lookup(name: str) -> Array:
+            if name in self._parameters:
+                return values[self._parameters.index(name)]
+            return self._as_on_first_rung(name, found[name]) if name.startswith(PARTS) else found[name]
+
+        return [
+            jnp.stack(jnp.broadcast_arrays(*limit.sides(jnp, lookup, True), values[:1])[:2]) for limit in self._limits
+        ]
+
+    def _as_on_first_rung(self, name: str, parts: Array) -> Array:
+        """Neighbours are merged, so that an element means the same on every rung."""
+        have, want = parts.shape[-2], self._shapes[name].shape[-2]
+        if have == want:
+            return parts
+        members = (np.arange(want)[:, None] * have // want + np.arange(-(-have // want))).clip(max=have - 1)
+        merge = jnp.max if self.available[name.removeprefix(PARTS)].extreme == "max" else jnp.min
+        return merge(parts[..., members, :], axis=-2)
+
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+        solve = self.base.kernel(level, self._names)
+
+        def sides(values: Array) -> tuple[Array, Found]:
+            found = solve(values)
+            return jnp.concatenate(self._sides(values, found), axis=1), found
+
+        def linearise(values: Array) -> Found:
+            at, slopes, found = with_slopes(sides, values, self._rows)
+            return found | {"sides": at, "slopes": slopes}
+
+        return linearise

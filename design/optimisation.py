@@ -1,0 +1,104 @@
+"""A study as an optimisation: one optimum for each case of the sweep, stored like any other result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cupola.design.derived import Derived
+from cupola.design.linearised import Linearised
+from cupola.design.optimiser import Optimiser, Plan
+from cupola.design.problem import Box, read_limits
+from cupola.design.sensitivities import differentiated
+from cupola.kernels.outputs import Output
+from cupola.sweeps.errors import StudyError
+from cupola.sweeps.model import Coordinate, Kernel, Model
+from cupola.sweeps.schema import Solver, StudySchema
+from cupola.sweeps.study import Study
+
+# The search runs at this tolerance or the study's, whichever is looser. Only its result is analysed at the study's.
+_SEARCH_TOLERANCE = 1e-4
+_LANES_PER_BLOCK = 32
+
+OPTIMISATION_OUTPUTS = {
+    "optimum": Output(("variable",), "unknown", "the best design"),
+    "objective": Output((), "unknown", "the goal at the best design"),
+    "margin": Output(("limit",), "1", "room left at the limit, as a fraction of it; negative if it is broken"),
+    "active": Output(("limit",), "1", "1 if the limit governs the design, or cannot be met", "int8"),
+    "multiplier": Output(("limit",), "unknown", "gain in the goal for each unit by which the limit is relaxed"),
+    "history_design": Output(("iteration", "variable"), "unknown", "design after each iteration of the best start"),
+    "history_objective": Output(("iteration",), "unknown", "goal after each iteration of the best start"),
+    "history_violation": Output(("iteration",), "1", "largest excess over a limit, about as a fraction of it"),
+    "start_objective": Output(("start",), "unknown", "goal reached from each start; NaN unless it converged"),
+}
+
+
+def as_optimised(study: Study) -> Study:
+    if study.schema.optimize is None:
+        raise StudyError("optimize", "the study has no such table", "Add [optimize] with a goal and variables")
+    return study.built_by(_build)
+
+
+def _build(schema: StudySchema, probes: np.ndarray) -> Model:
+    return Optimisation(schema, probes)
+
+
+class Optimisation(Derived):
+    def __init__(self, schema: StudySchema, probes: np.ndarray) -> None:
+        table, parameters = schema.optimize, list(schema.parameters)
+        assert table is not None
+        box = Box.of(table, parameters)
+        probes = _across(box, probes)
+        exact = searched = schema.build(probes)
+        if schema.solver.tolerance < _SEARCH_TOLERANCE:
+            searched = schema.model_copy(update={"solver": Solver(tolerance=_SEARCH_TOLERANCE)}).build(probes)
+        super().__init__(differentiated(schema, exact))
+        limits = read_limits(table, exact, parameters)
+        self.plan = Plan(
+            table=table,
+            parameters=parameters,
+            box=box,
+            limits=limits,
+            linearised=Linearised(searched, limits, parameters, box.rows),
+            verifier=_Verifier(self.base, exact, {name for limit in limits for name in limit.outputs}),
+            margin=max(schema.solver.tolerance, _SEARCH_TOLERANCE),
+        )
+        self.cases_per_block = max(_LANES_PER_BLOCK // table.starts, 1)
+        own = {name: x for name, x in OPTIMISATION_OUTPUTS.items() if table.subject_to or "limit" not in x.dims}
+        self.outputs = {**self.plan.verifier.outputs, **own}
+        self.coordinates = {
+            **self.base.coordinates,
+            "variable": Coordinate(list(table.variables), "1", "design variable"),
+            "limit": Coordinate(table.subject_to, "1", "limit"),
+            "iteration": Coordinate(list(range(self.plan.iterations)), "1", "iteration"),
+            "start": Coordinate(list(range(table.starts)), "1", "start; 0 is from [parameters]"),
+        }
+
+    def refusal(self, values: np.ndarray) -> StudyError | None:
+        """Only if the stated design and the centre and ends of the box are all impossible."""
+        refusals = [self.base.refusal(design) for design in _across(self.plan.box, values[:, None]).T]
+        return refusals[0] if all(refusals) else None
+
+    def solver(self, block_cases: int, device: str | None, threads: int) -> Optimiser:
+        return Optimiser(self.plan, self, block_cases, device, threads)
+
+
+class _Verifier(Derived):
+    """The study's own analysis, which also stores every output that the goal and the limits use."""
+
+    def __init__(self, base: Model, plain: Model, needed: set[str]) -> None:
+        super().__init__(base)
+        self._names = list(dict.fromkeys([*plain.outputs, *sorted(needed)]))
+        self.outputs = {**base.outputs, **{name: plain.available[name] for name in sorted(needed)}}
+
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+        return self.base.kernel(level, self._names)
+
+
+def _across(box: Box, probes: np.ndarray) -> np.ndarray:
+    """The sweep's first few probes, each at its own design and at the centre and both ends of the box."""
+    designs = []
+    for probe in probes.T[:5]:
+        for u in box.scaled(probe[box.rows]), 0.5, 0.0, 1.0:
+            designs.append(design := probe.copy())
+            design[box.rows] = box.values(np.broadcast_to(u, len(box.rows)))
+    return np.array(designs).T

@@ -1,0 +1,115 @@
+"""Optimise a block of cases: search from every start, round whole numbers, then verify the best design."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from threading import Event
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from cupola.design.linearised import Linearised
+from cupola.design.problem import Box, Limit
+from cupola.design.starts import Searches, first_designs, roundings
+from cupola.design.subproblem import Quadratic, solve_quadratic
+from cupola.kernels.flags import Status
+from cupola.storage.layout import Results, fill_value
+from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.goals import Optimize
+from cupola.sweeps.ladder import Ladder
+from cupola.sweeps.model import Advance, Model
+from cupola.sweeps.plan import case_shapes
+
+
+class Plan(NamedTuple):
+    table: Optimize
+    parameters: list[str]
+    box: Box
+    limits: list[Limit]  # the goal first
+    linearised: Linearised
+    verifier: Model
+    margin: float  # the search aims this far inside each limit, so that its own error cannot break it
+
+    @property
+    def iterations(self) -> int:
+        return (self.table.max_iterations + 1) * (2 if self.table.whole_numbers else 1)
+
+
+class Optimiser:
+    def __init__(self, plan: Plan, model: Model, block_cases: int, device: str | None, threads: int) -> None:
+        self._plan, self._model, count = plan, model, len(plan.parameters)
+        self._analyses = Ladder(plan.linearised, count, block_cases * plan.table.starts, device, threads)
+        self._verifier = Ladder(plan.verifier, count, block_cases, device, threads)
+        self.calls = self._analyses.calls
+        # The three compilations overlap.
+        with_spare_cores = ThreadPoolExecutor(1, "cupola-compile")
+        self._stepper = with_spare_cores.submit(self._compile_stepper)
+        with_spare_cores.submit(self._verifier.rung, 0)
+        with_spare_cores.shutdown(wait=False)
+
+    def _compile_stepper(self) -> jax.stages.Compiled:
+        is_goal, variables = self._plan.linearised.owner == 0, len(self._plan.box.rows)
+        f, u, cpu = np.zeros(len(is_goal)), np.zeros(variables), jax.local_devices(backend="cpu")[0]
+        with jax.enable_x64(True), jax.default_device(cpu):
+            example = Quadratic(f, np.outer(f, u), np.outer(u, u), u, u, f)
+            return compile_for(jax.jit(partial(solve_quadratic, is_goal=is_goal)).lower(example), "cpu", np.inf)
+
+    def _step(self, problems: Quadratic) -> tuple[np.ndarray, np.ndarray]:
+        with jax.enable_x64(True):
+            solved = [self._stepper.result()(Quadratic(*one)) for one in zip(*problems, strict=True)]
+        steps, multipliers = zip(*solved, strict=True)
+        return np.array(steps), np.array(multipliers)
+
+    def solve(self, values: np.ndarray, advance: Advance | None = None, stop: Event | None = None) -> Results:
+        plan, (table, _, box, *_) = self._plan, self._plan
+        analyse = partial(self._analyses.solve, stop=stop)
+        searches = Searches(plan.limits, plan.linearised.owner, box, plan.margin, values, table.starts, analyse)
+        searches.run(first_designs(table, box, values), None, self._step, table.max_iterations)
+        if table.whole_numbers:
+            is_whole = np.isin(list(table.variables), table.whole_numbers)
+            designs = roundings(searches.take_best(), is_whole, table.starts)
+            searches.run(designs, is_whole, self._step, table.max_iterations)
+
+        shapes = case_shapes(self._model)
+        results = {
+            name: np.full((values.shape[1], *shapes[name]), fill_value(name, output.dtype), output.dtype)
+            for name, output in self._model.outputs.items()
+        }
+        ranking = searches.ranking()
+        self._report(results, np.arange(len(ranking)), searches, ranking[:, 0])
+        results["start_objective"][:] = searches.converged_objectives()
+        # Should the best design fail the exact analysis, the next best is tried.
+        for lanes in ranking.T:
+            cases = np.flatnonzero((results["status"] != Status.SOLVED) & searches.descent.has_converged[lanes])
+            if len(cases):
+                self._verify(results, cases, searches, lanes[cases], stop)
+        if advance:
+            advance(values.shape[1])
+        return results
+
+    def _report(self, results: Results, cases: np.ndarray, searches: Searches, lanes: np.ndarray) -> None:
+        for name, found in searches.report(lanes).items():
+            if name.startswith("history"):
+                results[name][cases] = np.nan
+                results[name][cases, : found.shape[1]] = found
+            elif name in results:
+                results[name][cases] = found
+
+    def _verify(
+        self, results: Results, cases: np.ndarray, searches: Searches, lanes: np.ndarray, stop: Event | None
+    ) -> None:
+        plan, values = self._plan, searches.parameters(lanes)
+        exact = self._verifier.solve(values, stop=stop)
+
+        def lookup(name: str) -> np.ndarray:
+            return values[plan.parameters.index(name)] if name in plan.parameters else np.moveaxis(exact[name], 0, -1)
+
+        with np.errstate(all="ignore"):
+            sides = [np.broadcast_arrays(*limit.sides(np, lookup, False), values[:1])[:2] for limit in plan.limits]
+            objective, margins = searches.measure([np.moveaxis(np.array(pair), -1, 0) for pair in sides])
+        is_good = (exact["status"] == Status.SOLVED) & (margins >= 0).all(axis=1) & ~np.isnan(objective)
+        results["status"][cases] = np.where(exact["status"] == Status.SOLVED, Status.NO_OPTIMUM, exact["status"])
+        self._report(results, cases[is_good], searches, lanes[is_good])
+        found = exact | {"optimum": values[plan.box.rows].T, "objective": objective, "margin": margins}
+        for name in found.keys() & results.keys():
+            results[name][cases[is_good]] = found[name][is_good]

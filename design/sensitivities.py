@@ -1,0 +1,63 @@
+"""Store derivatives beside the outputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Array
+
+from cupola.design.derived import Derived, Found, with_slopes
+from cupola.kernels.outputs import COMMON_OUTPUTS, Output
+from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.model import Coordinate, Kernel, Model
+from cupola.sweeps.schema import StudySchema
+from cupola.sweeps.study import Study
+
+
+def as_run(study: Study) -> Study:
+    return study.built_by(_build) if study.schema.sensitivities else study
+
+
+def _build(schema: StudySchema, probes: np.ndarray) -> Model:
+    return differentiated(schema, schema.build(probes))
+
+
+def differentiated(schema: StudySchema, model: Model) -> Model:
+    """With the derivatives that the study asks for, if any."""
+    if (table := schema.sensitivities) is None:
+        return model
+    return _Differentiated(model, table.of, table.wrt, list(schema.parameters))
+
+
+def real_outputs(model: Model) -> dict[str, Output]:
+    """Those that can be differentiated and optimised."""
+    return {name: x for name, x in model.available.items() if x.dtype == "float64" and name not in COMMON_OUTPUTS}
+
+
+class _Differentiated(Derived):
+    def __init__(self, base: Model, of: list[str], wrt: list[str], parameters: list[str]) -> None:
+        super().__init__(base, effort=1 + len(wrt))
+        known = real_outputs(base)
+        for name in of:
+            if name not in known:
+                raise StudyError("sensitivities.of", f"this study has no real output '{name}'", suggest(name, known))
+        self._of, self._rows = of, [parameters.index(name) for name in wrt]
+        self.coordinates = {**base.coordinates, "wrt": Coordinate(wrt, "1", "parameter that the derivative is by")}
+        self.outputs = dict(base.outputs) | {
+            f"d_{name}": Output(
+                ("wrt", *known[name].dims), f"{known[name].units} per unit of the parameter", f"derivative of {name}"
+            )
+            for name in of
+        }
+
+    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+        solve = self.base.kernel(level, list(dict.fromkeys([*(names or self.base.outputs), *self._of])))
+
+        def split(values: Array) -> tuple[Found, Found]:
+            found = solve(values)
+            return {f"d_{name}": found[name] for name in self._of}, found
+
+        def with_derivatives(values: Array) -> Found:
+            _, slopes, found = with_slopes(split, values, self._rows)
+            return found | slopes
+
+        return with_derivatives

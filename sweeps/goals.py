@@ -1,0 +1,72 @@
+"""The tables [sensitivities] and [optimize]. Their outputs are checked once the model is built."""
+
+from collections.abc import Collection, Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.parameters import expand
+from cupola.sweeps.toml_table import PlainNumber, Table
+
+
+def _parameters(names: Iterable[str], info: ValidationInfo) -> list[str]:
+    """With each list replaced by its entries."""
+    context: Any = info.context
+    entries = expand(names, context["profiles"])
+    for name in entries:
+        if name not in context["parameters"]:
+            raise ValueError(f"'{name}' is not in [parameters]. {suggest(name, context['parameters'])}")
+    if len(set(entries)) < len(entries):
+        raise ValueError("a parameter is named twice. Name each once")
+    return entries
+
+
+ParameterNames = Annotated[list[str], AfterValidator(_parameters)]
+Bounds = Annotated[list[PlainNumber], Field(min_length=2, max_length=2)]
+
+
+class Sensitivities(Table):
+    of: list[str] = Field(min_length=1)
+    wrt: ParameterNames = Field(min_length=1)
+
+
+class Optimize(Table):
+    minimize: str | None = None
+    maximize: str | None = None
+    subject_to: list[str] = Field([], max_length=100)
+    variables: dict[str, Bounds] = Field(min_length=1)
+    whole_numbers: ParameterNames = Field([])
+    starts: int = Field(4, strict=True, ge=1, le=1024)
+    seed: int = Field(0, strict=True, ge=0)
+    max_iterations: int = Field(100, strict=True, ge=1, le=10_000)
+
+    @field_validator("variables")
+    @classmethod
+    def _have_room(cls, variables: dict[str, list[float]], info: ValidationInfo) -> dict[str, list[float]]:
+        _parameters(variables, info)
+        for name, (low, high) in variables.items():
+            if not 0 < high - low < 1e300:
+                raise ValueError(f"the bounds of '{name}' leave no room. Give [lowest, highest]")
+        return {entry: bounds for name, bounds in variables.items() for entry in _parameters([name], info)}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("there must be one goal. Give either 'minimize' or 'maximize'")
+        if len(set(self.subject_to)) < len(self.subject_to):
+            raise ValueError("a limit in 'subject_to' is repeated. Give each once")
+        for name in self.whole_numbers:
+            if name not in self.variables:
+                raise ValueError(
+                    f"'{name}' is among whole_numbers but is no variable. Give it bounds under 'variables'"
+                )
+            if not all(bound.is_integer() for bound in self.variables[name]):
+                raise ValueError(f"'{name}' is a whole number but its bounds are not. Round them")
+        return self
+
+    def check_not_swept(self, swept: Collection[str]) -> None:
+        for name in self.variables.keys() & swept:
+            raise StudyError(
+                f"optimize.variables.{name}", "this parameter is also swept", "Either sweep it or optimise it"
+            )
