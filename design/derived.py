@@ -26,8 +26,8 @@ class Derived:
         self.coordinates: Mapping[str, Coordinate] = base.coordinates
         self.notes: Sequence[str] = base.notes
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
-        return self.base.kernel(level, names)
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
+        return self.base.kernel(level, names, tolerance)
 
     def bytes_per_case(self, level: int) -> int:
         return 3 * self.base.bytes_per_case(level)

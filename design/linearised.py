@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from cupola.design.derived import Derived, Found, with_slopes
 from cupola.design.problem import PARTS, Limit
+from cupola.kernels.extremes import largest, smallest
 from cupola.kernels.outputs import COMMON_OUTPUTS, Output
 from cupola.sweeps.model import Coordinate, Kernel, Model
 
@@ -18,9 +19,12 @@ _TYPICAL_ITERATIONS = 25
 class Linearised(Derived):
     """`sides` holds the small and the large side of every element of every limit, and `owner` says whose each is."""
 
-    def __init__(self, base: Model, limits: list[Limit], parameters: list[str], rows: list[int]) -> None:
+    def __init__(
+        self, base: Model, limits: list[Limit], parameters: list[str], rows: list[int], tolerance: float
+    ) -> None:
         super().__init__(base, effort=_TYPICAL_ITERATIONS * (1 + len(rows)))
         self._limits, self._parameters, self._rows = limits, parameters, rows
+        self._tolerance = tolerance
         self._names = sorted({PARTS * (name == limit.by_parts) + name for limit in limits for name in limit.outputs})
         with jax.enable_x64(True):
             values = jax.ShapeDtypeStruct((len(parameters), 1), np.float64)
@@ -50,11 +54,11 @@ class Linearised(Derived):
         if have == want:
             return parts
         members = (np.arange(want)[:, None] * have // want + np.arange(-(-have // want))).clip(max=have - 1)
-        merge = jnp.max if self.available[name.removeprefix(PARTS)].extreme == "max" else jnp.min
-        return merge(parts[..., members, :], axis=-2)
+        merge = largest if self.available[name.removeprefix(PARTS)].extreme == "max" else smallest
+        return merge(jnp.moveaxis(parts[..., members, :], -2, 0))
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
-        solve = self.base.kernel(level, self._names)
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
+        solve = self.base.kernel(level, self._names, self._tolerance)
 
         def sides(values: Array) -> tuple[Array, Found]:
             found = solve(values)

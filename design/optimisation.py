@@ -12,11 +12,12 @@ from cupola.design.sensitivities import differentiated
 from cupola.kernels.outputs import Output
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.model import Coordinate, Kernel, Model
-from cupola.sweeps.schema import Solver, StudySchema
+from cupola.sweeps.schema import StudySchema
 from cupola.sweeps.study import Study
 
-# The search runs at this tolerance or the study's, whichever is looser. Only its result is analysed at the study's.
-_SEARCH_TOLERANCE = 1e-4
+# Unless the study is looser still, the search accepts this error estimate, which is rarely within ten times of the
+# true error, and keeps this margin to each limit. Only its result is analysed to the study's tolerance.
+_SEARCH_TOLERANCE, _MARGIN = 3e-4, 1e-4
 _LANES_PER_BLOCK = 32
 
 OPTIMISATION_OUTPUTS = {
@@ -48,9 +49,7 @@ class Optimisation(Derived):
         assert table is not None
         box = Box.of(table, parameters)
         probes = _across(box, probes)
-        exact = searched = schema.build(probes)
-        if schema.solver.tolerance < _SEARCH_TOLERANCE:
-            searched = schema.model_copy(update={"solver": Solver(tolerance=_SEARCH_TOLERANCE)}).build(probes)
+        exact, tolerance = schema.build(probes), schema.solver.tolerance
         super().__init__(differentiated(schema, exact))
         limits = read_limits(table, exact, parameters)
         self.plan = Plan(
@@ -58,9 +57,9 @@ class Optimisation(Derived):
             parameters=parameters,
             box=box,
             limits=limits,
-            linearised=Linearised(searched, limits, parameters, box.rows),
+            linearised=Linearised(exact, limits, parameters, box.rows, max(tolerance, _SEARCH_TOLERANCE)),
             verifier=_Verifier(self.base, exact, {name for limit in limits for name in limit.outputs}),
-            margin=max(schema.solver.tolerance, _SEARCH_TOLERANCE),
+            margin=max(tolerance, _MARGIN),
         )
         self.cases_per_block = max(_LANES_PER_BLOCK // table.starts, 1)
         own = {name: x for name, x in OPTIMISATION_OUTPUTS.items() if table.subject_to or "limit" not in x.dims}
@@ -90,7 +89,7 @@ class _Verifier(Derived):
         self._names = list(dict.fromkeys([*plain.outputs, *sorted(needed)]))
         self.outputs = {**base.outputs, **{name: plain.available[name] for name in sorted(needed)}}
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
         return self.base.kernel(level, self._names)
 
 

@@ -49,8 +49,8 @@ class _Differentiated(Derived):
             for name in of
         }
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
-        solve = self.base.kernel(level, list(dict.fromkeys([*(names or self.base.outputs), *self._of])))
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
+        solve = self.base.kernel(level, list(dict.fromkeys([*(names or self.base.outputs), *self._of])), tolerance)
 
         def split(values: Array) -> tuple[Found, Found]:
             found = solve(values)

@@ -26,7 +26,6 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "negate": operator.neg,
 }
 FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "abs", "min", "max")
-_ARRAY_NAMES = {"min": "minimum", "max": "maximum", "**": "power"}
 
 
 class Call(NamedTuple):
@@ -114,7 +113,11 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
         values = values.reshape(len(values), *(1,) * (x.ndim + 1 - values.ndim), *values.shape[1:])
         knots = np.arange(len(values)).reshape(-1, *(1,) * (values.ndim - 1))
         return xp.sum(xp.maximum(1 - abs(x - knots), 0) * values, axis=0)
-    function, base = getattr(xp, _ARRAY_NAMES.get(operation, operation)), arguments[0]
+    if operation in ("min", "max"):
+        # Not xp.maximum, for the reason given in kernels/extremes.py.
+        a, b = arguments
+        return xp.where((a < b if operation == "max" else a > b) | xp.isnan(b), b, a)
+    function, base = getattr(xp, "power" if operation == "**" else operation), arguments[0]
     if operation == "**" and is_whole(arguments[1]):
         return base ** int(arguments[1])
     if operation in ("sqrt", "**") and xp is not np:

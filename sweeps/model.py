@@ -49,7 +49,7 @@ class Model(Protocol):
     coordinates: Mapping[str, Coordinate]  # one for each dimension of the outputs
     notes: Sequence[str]  # for the user, and true of every case
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
         """The solver on one rung of the accuracy ladder, to be traced with float64 on. Every case starts at 0.
 
         It returns `outputs`, each shaped (*dims, case) with NaN floats where the status is not SOLVED, and
@@ -57,6 +57,7 @@ class Model(Protocol):
 
         With `names`, it returns those in place of the study's choice of outputs. For an output x with an `extreme`,
         "parts/x" is shaped (*dims, part, case); a higher rung may have more parts, in the same order along the model.
+        A `tolerance` changes what error is accepted, but not the meshes.
         """
 
     def bytes_per_case(self, level: int) -> int:

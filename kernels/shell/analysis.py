@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from cupola.kernels.extremes import smaller
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.shell.accuracy import assess, has_singular_apex, theory_limits
 from cupola.kernels.shell.buckling import Buckling, buckle
+from cupola.kernels.shell.mesh import Spot
 from cupola.kernels.shell.outputs import FIELDS, REACTIONS, STRESSES
 from cupola.kernels.shell.prestress import average, stress_series
 from cupola.kernels.shell.results import Results, combined
@@ -41,8 +43,8 @@ def geometry(meshed: Meshed, stations: np.ndarray) -> dict[str, Array]:
     segment = np.arange(len(meridian.length))[:, None, None]
     x = stations[:, None] + 0 * segment
     point = meridian.at(segment, x)
-    clear = sample(meshed.shell, segment, jnp.clip(x.clip(1e-11, 1 - 1e-11), low[:, None], high[:, None]))
-    zone = jnp.minimum(edge_zone(clear.section, clear.point.r, clear.point.y), meridian.total_length)
+    clear = sample(meshed.shell, segment, Spot(jnp.clip(x.clip(1e-11, 1 - 1e-11), low[:, None], high[:, None])))
+    zone = smaller(edge_zone(clear.section, clear.point.r, clear.point.y), meridian.total_length)
     return {"mass": meshed.mass(), "edge_zone": zone} | {f"station_{x}": getattr(point, x) for x in "rzs"}
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from cupola.kernels.flags import Status
 from cupola.kernels.shell.joints import ring_rigidities
 from cupola.kernels.shell.local_buckling import local_factors, nasa_knock_down
-from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations
+from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, shell_pencil, translations
 from cupola.kernels.shell.prestress import Stressed, candidate_meridians
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.waves import Waves
@@ -25,6 +25,7 @@ _LARGEST_STRAIN = 0.1
 class Buckling(NamedTuple):
     max_harmonic: int
     knock_down: Array | Literal["nasa"]
+    shapes: bool  # whether the modes are used
     kept: int = 1  # how many of the lowest harmonics to report
     window: float = 1.0  # among those within this many times the critical factor
 
@@ -109,8 +110,10 @@ def buckle(
 
     def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array, Array]:
         n, meridian, value = task
-        mode = find_mode(pencil(meshed, stressed, n, meridian), pencil(frozen, frozen_stress, n, meridian), value, 0)
-        areas = meshed.weights() * meshed.point.r
+        mode = find_mode(
+            pencil(meshed, stressed, n, meridian), pencil(frozen, frozen_stress, n, meridian), value, 0, wanted.shapes
+        )
+        mode, areas = oriented(frozen, mode), meshed.weights() * meshed.point.r
         squares = sum(translations(mode.shape) ** 2)
         size = jnp.sqrt(jnp.sum(squares * areas, axis=(0, 1, 2)) / jnp.sum(areas, axis=(0, 1, 2)))
         knock_down = wanted.knock_down
@@ -143,4 +146,6 @@ def buckle(
         Status.MECHANISM: is_driven,
         Status.HARMONIC_LIMIT: is_sound & (jnp.min(floor[-1], axis=0) < jnp.minimum(values[0], ceiling)),
     }
+    # Only the critical mode's shape is reported.
+    modes = modes._replace(interpolation_error=modes.interpolation_error.at[1:].set(0))
     return found, judge(modes, is_found, is_sound | is_driven)._replace(failures=failures)

@@ -33,7 +33,7 @@ class Curves(NamedTuple):
             return jnp.stack([jnp.broadcast_to(pick(table, row), shape) for table in term])
 
         r, z, dr, dz = _clenshaw(self.series, 2 * x - 1, select)
-        speed = jnp.hypot(dr, dz)
+        speed = jnp.sqrt(dr**2 + dz**2)
         return [r, z, dr / speed, dz / speed]
 
 
@@ -67,17 +67,21 @@ def fit_curves(
 
     r_series = apply(fit, radius(height(t)))
     dr = apply(chebyshev.chebvander(nodes, terms - 1) @ derive, r_series)
-    speed = apply(fit, jnp.hypot(dr, (z[1] - z[0]) * np.pi / 4 * np.cos(np.pi / 2 * t)))
+    speed = apply(fit, jnp.sqrt(dr**2 + ((z[1] - z[0]) * np.pi / 4 * np.cos(np.pi / 2 * t)) ** 2))
     distance = apply(integrate, speed)
     first, last = ends(distance)
     length = last - first
 
-    def newton(t_now: Array, _: None) -> tuple[Array, None]:
-        miss = _clenshaw(distance, t_now) - first - length * (t + 1) / 2
-        step = miss / _clenshaw(speed, t_now)
-        return jnp.clip(t_now - jnp.clip(step, -0.2, 0.2), (t_now - 1) / 2, (t_now + 1) / 2), None
+    def newton_step(t_now: Array) -> Array:
+        return (_clenshaw(distance, t_now) - first - length * (t + 1) / 2) / _clenshaw(speed, t_now)
 
-    found, _ = jax.lax.scan(newton, jnp.broadcast_to(t, dr.shape), length=24)
+    def guarded(t_now: Array, _: None) -> tuple[Array, None]:
+        moved = t_now - jnp.clip(newton_step(t_now), -0.2, 0.2)
+        return jax.lax.stop_gradient(jnp.clip(moved, (t_now - 1) / 2, (t_now + 1) / 2)), None
+
+    # Where the arc length has the Chebyshev points. One last plain step carries the derivative.
+    found, _ = jax.lax.scan(guarded, jnp.broadcast_to(t, dr.shape), length=24)
+    found -= newton_step(found)
     place = apply(fit, jnp.stack([_clenshaw(r_series, found), height(found)], axis=1))
     # Close what gap is left at the joints with a straight line.
     gaps = jnp.stack([r, z], axis=1) - ends(place)

@@ -58,7 +58,7 @@ def surface_patterns(meshed: Meshed, loading: Loading) -> Patterns | None:
     """Radial, axial and circumferential, per unit length of the meridian."""
     point, patterns = meshed.point, None
     if (loads := loading.surface) is not None:
-        normal, along, around = loads.pressures(meshed.mesh.segment, point)
+        normal, along, around = loads.pressures(meshed.mesh.segment, meshed.nudged)
         normal = normal * meshed.shell.outer
         forces = [along * point.c + normal * point.y, along * point.y - normal * point.c, around]
         patterns = Patterns([force * point.r for force in forces], loads.load_case, loads.series)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from cupola.kernels.extremes import larger, largest, smallest
 from cupola.kernels.shell.equations import Prestress
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
@@ -30,9 +31,9 @@ def _skin_usage(meshed: Meshed, strains: list[Array]) -> Array:
     present = [False if ribs is None else ribs.smeared_thickness > 0 for ribs in wall.ribs]
     least_alpha, least_beta = np.pi / pick(meshed.shell.meridian.length, meshed.mesh.segment), 2 / point.r
     if hoops is not None:
-        least_alpha = jnp.maximum(least_alpha, np.pi * hoops.per_length * present[1])
+        least_alpha = larger(least_alpha, np.pi * hoops.per_length * present[1])
     if stringers is not None:
-        least_beta = jnp.maximum(least_beta, np.pi * stringers.per_length * present[0])
+        least_beta = larger(least_beta, np.pi * stringers.per_length * present[0])
     D = wall.E * t**3 / (12 * (1 - wall.nu**2))
     hoop_waves = jnp.sqrt(wall.E * t / D) * jnp.abs(point.y) / point.r
     panel = along, around, least_alpha**2, least_beta**2, hoop_waves, D
@@ -41,7 +42,7 @@ def _skin_usage(meshed: Meshed, strains: list[Array]) -> Array:
         """`slant` is tan^2 over that of the longest wave that fits."""
         along, around, alpha2, beta2, hoop_waves, D = panel
         cos2 = alpha2 / (alpha2 + slant * beta2)
-        k2 = jnp.maximum(hoop_waves * cos2, alpha2 / cos2 / jnp.minimum(slant, 1.0))
+        k2 = larger(hoop_waves * cos2, alpha2 / cos2 / jnp.minimum(slant, 1.0))
         return (along * cos2 + around * (1 - cos2)) / (D * (k2 + (hoop_waves * cos2) ** 2 / k2))
 
     frozen = jax.lax.stop_gradient(panel)
@@ -73,7 +74,8 @@ def local_factors(meshed: Meshed, stressed: Stressed) -> dict[str, Array]:
     """Infinite where nothing is compressed, or there are no ribs."""
 
     def per_panel(usage: Array) -> Array:
-        usage = jnp.max(jnp.where(meshed.mesh.is_clear(), usage, 0.0), axis=(0, 2, 3))
+        usage = jnp.moveaxis(jnp.where(meshed.mesh.is_clear(), usage, 0.0), 1, -2)
+        usage = largest(usage.reshape(-1, *usage.shape[-2:]))
         return jnp.where(usage > 0, 1 / jnp.where(usage > 0, usage, 1.0), jnp.inf)
 
     has_ribs = any(ribs is not None for ribs in meshed.wall.ribs)
@@ -81,7 +83,7 @@ def local_factors(meshed: Meshed, stressed: Stressed) -> dict[str, Array]:
     ribs = jnp.concatenate([per_panel(_rib_usage(meshed, stressed.strains, direction)) for direction in (0, 1)])
     parts = {"skin_buckling_factor": skin, "rib_buckling_factor": ribs}
     parts["local_buckling_factor"] = jnp.concatenate([skin, ribs])
-    return {name: jnp.min(a, axis=0) for name, a in parts.items()} | {f"parts/{name}": a for name, a in parts.items()}
+    return {name: smallest(a) for name, a in parts.items()} | {f"parts/{name}": a for name, a in parts.items()}
 
 
 def nasa_knock_down(meshed: Meshed, prestress: Prestress, mode_squared: Array) -> Array:
@@ -95,6 +97,6 @@ def nasa_knock_down(meshed: Meshed, prestress: Prestress, mode_squared: Array) -
     gyration = (section.free_bending(0) * section.free_bending(1) / (section.stretch[0] * section.stretch[1])) ** 0.25
     axial = 1 - 0.901 * (1 - jnp.exp(-jnp.sqrt(point.r / (jnp.abs(point.y) + 1e-9) / gyration) / 29.8))
     weights = mode_squared * meshed.weights() * point.r
-    along, around = (weights * jnp.maximum(-force, 0.0) for force in prestress[:2])
+    along, around = (weights * larger(-force, 0.0) for force in prestress[:2])
     total = jnp.sum(along + around, axis=(0, 1, 2))
     return jnp.where(total > 0, jnp.sum(along * axial + around * 0.75, axis=(0, 1, 2)) / (total + 1e-300), 1.0)

@@ -23,6 +23,11 @@ class Point(NamedTuple):
     s: Array
     fraction: Array
 
+    def moved(self, share: Array, length: Array) -> "Point":
+        """By a tiny share of the segment's length."""
+        ds = share * length
+        return Point(self.r + self.c * ds, self.z + self.y * ds, self.c, self.y, self.s + ds, self.fraction + share)
+
 
 class Arcs(NamedTuple):
     is_arc: Bool[np.ndarray, "segment 1"]

@@ -12,7 +12,8 @@ from cupola.kernels.shell.meridian import Fraction, Meridian, Point
 from cupola.kernels.tables import Index, pick
 from cupola.kernels.transfer.span import Spans
 
-# Formulas are sampled this far inside a panel, so that a jump at its edge is seen from the right side.
+# Formulas are sampled this far inside a panel, so that a jump at its edge is seen from the right side. The geometry
+# is not: the gap between panels would strain a rigid tilt, which shows beside an apex.
 _INSET = 1e-11
 
 
@@ -48,8 +49,8 @@ class Mesh(NamedTuple):
     def segment(self) -> Int[np.ndarray, "panel 1 1 1"]:
         return self.spans.of_panel[:, None, None, None]
 
-    def fractions(self, x: np.ndarray) -> Float[Array, "panel x 1 case"]:
-        """Of the segment, at the fractions x of every panel. The axis of length one is left for the loads."""
+    def spots(self, x: np.ndarray) -> "Spot":
+        """At the fractions x of every panel, shaped (panel, x, 1, case). The axis of length one is for the loads."""
         return inside(self.start[:, None, None], self.end[:, None, None], x[:, None, None])
 
     def lengths(self, meridian: Meridian) -> Float[Array, "panel case"]:
@@ -70,8 +71,13 @@ class Mesh(NamedTuple):
         return search(ends.T, wanted.T).T
 
 
-def inside(start: Fraction, end: Fraction, x: Fraction) -> Array:
-    return jnp.asarray(start + (end - start) * x.clip(_INSET, 1 - _INSET))
+class Spot(NamedTuple):
+    fraction: Fraction  # of the segment
+    nudge: Fraction | float = 0.0  # from there to where formulas are evaluated
+
+
+def inside(start: Fraction, end: Fraction, x: Fraction) -> Spot:
+    return Spot(start * (1 - x) + end * x, (end - start) * _INSET * (1 - 2 * x))
 
 
 def build_mesh(

@@ -76,6 +76,8 @@ BUCKLING = {
     "local_buckling_factor": Output(("load_case",), "1", "lower of the skin's and the ribs' factors", extreme="min"),
 }
 
+MODE_SHAPES = {f"{kind}_{x}" for kind in ("mode", "buckling") for x in _MOVES}
+
 GEOMETRY = {
     "mass": Output((), "kg", "mass of wall, ribs and rings"),
     "station_r": Output(_ALONG, "m", "distance of the station from the axis"),

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
 
+from cupola.kernels.extremes import largest
 from cupola.kernels.shell.waves import Waves
 
 PEAK_POINTS = np.linspace(0, 1, 7)
@@ -50,7 +51,7 @@ def peak(
 
     best = _best_few(hoped)
     chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0), jnp.take_along_axis(places, best, axis=0)
-    return jnp.max(summit(*chosen), axis=0), summit(field, places)
+    return largest(summit(*chosen)), summit(field, places)
 
 
 def _best_few(scores: Float[Array, "patch case"]) -> Array:

@@ -20,7 +20,7 @@ from cupola.kernels.transfer.crossing import Equations
 from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.dense_output import Piecewise
 from cupola.kernels.transfer.magnus import PANEL_POINTS
-from cupola.kernels.transfer.modes import Pencil
+from cupola.kernels.transfer.modes import Mode, Pencil
 from cupola.kernels.transfer.small import products
 from cupola.kernels.transfer.sparse import Sparse
 
@@ -109,8 +109,18 @@ def translations(shape: Piecewise) -> Float[Array, "3 panel 5 1 case"]:
     return shape.at(PANEL_POINTS)[:3]
 
 
+def oriented(meshed: Meshed, mode: Mode) -> Mode:
+    """A mode's sign is arbitrary; this makes it the same on every mesh."""
+    lopsided = meshed.weights() * jnp.exp(
+        3 * (meshed.point.z + 0.7 * meshed.point.r - meshed.places.z[0]) / meshed.size
+    )
+    mixture = sum(a * weight for a, weight in zip(translations(mode.shape), (1.0, 0.37, 0.61), strict=True))
+    sign = jnp.where(jnp.sum(mixture * lopsided, axis=(0, 1, 2)) < 0, -1.0, 1.0)
+    return mode._replace(shape=Piecewise(*(sign * a for a in mode.shape)), joints=sign * mode.joints)
+
+
 def at_stations(meshed: Meshed, shape: Piecewise, stations: np.ndarray) -> Float[Array, "3 segment station case"]:
-    """u, v and w of a mode. Its sign, which is arbitrary, is made the same on every mesh."""
+    """u, v and w of a mode."""
     count = len(meshed.places.r) - 1
     segment, x = np.repeat(np.arange(count), len(stations))[:, None], np.tile(stations, count)[:, None]
     low, high = (bound[segment[:, 0]] for bound in meshed.mesh.clear)
@@ -120,9 +130,4 @@ def at_stations(meshed: Meshed, shape: Piecewise, stations: np.ndarray) -> Float
     radial, axial, v = shape.within(panel, within)[:3]
     c, y = at.point.c, at.point.y
     moves = jnp.stack([c * radial + y * axial, v, meshed.shell.outer * (y * radial - c * axial)])
-    lopsided = meshed.weights() * jnp.exp(
-        3 * (meshed.point.z + 0.7 * meshed.point.r - meshed.places.z[0]) / meshed.size
-    )
-    mixture = sum(a * weight for a, weight in zip(translations(shape), (1.0, 0.37, 0.61), strict=True))
-    sign = jnp.where(jnp.sum(mixture * lopsided, axis=(0, 1, 2)) < 0, -1.0, 1.0)
-    return sign * moves.reshape(3, count, len(stations), -1)
+    return moves.reshape(3, count, len(stations), -1)

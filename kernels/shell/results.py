@@ -126,7 +126,7 @@ class Results(NamedTuple):
 
     def peaks(self) -> dict[str, Array]:
         mesh, rings = self.meshed.mesh, self.meshed.shell.rings
-        at = sample(self.meshed.shell, mesh.segment, mesh.fractions(PEAK_POINTS))
+        at = sample(self.meshed.shell, mesh.segment, mesh.spots(PEAK_POINTS))
         found = self._amplitudes(at, self.response.states.at(PEAK_POINTS))
 
         def stress(name: str) -> Array:

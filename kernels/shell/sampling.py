@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cupola.kernels.extremes import largest
 from cupola.kernels.shell.joints import Places, ring_mass
 from cupola.kernels.shell.meridian import Fraction, Point
-from cupola.kernels.shell.mesh import Mesh, inside
+from cupola.kernels.shell.mesh import Mesh, Spot, inside
 from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.wall import Stiffness, Wall, mass_per_area, stiffness
 from cupola.kernels.tables import Index, pick
@@ -18,14 +19,16 @@ from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS
 
 class Sample(NamedTuple):
     point: Point
+    nudged: Point  # where formulas are evaluated
     wall: Wall
     section: Stiffness
 
 
-def sample(shell: Shell, segment: Index, x: Fraction) -> Sample:
-    point = shell.meridian.at(segment, x)
-    wall = shell.wall(segment, point)
-    return Sample(point, wall, stiffness(wall, shell.eccentric))
+def sample(shell: Shell, segment: Index, spot: Spot) -> Sample:
+    point = shell.meridian.at(segment, spot.fraction)
+    nudged = point.moved(jnp.asarray(spot.nudge), pick(shell.meridian.length, segment))
+    wall = shell.wall(segment, nudged)
+    return Sample(point, nudged, wall, stiffness(wall, shell.eccentric))
 
 
 class Meshed(NamedTuple):
@@ -34,6 +37,7 @@ class Meshed(NamedTuple):
     shell: Shell
     mesh: Mesh
     point: Point
+    nudged: Point
     wall: Wall
     section: Stiffness
     lengths: Float[Array, "panel case"]
@@ -41,7 +45,7 @@ class Meshed(NamedTuple):
 
     @property
     def size(self) -> Float[Array, " case"]:
-        return self.shell.meridian.total_length + jnp.max(self.places.r, axis=0)
+        return self.shell.meridian.total_length + largest(self.places.r)
 
     def weights(self, rule: np.ndarray = BOOLE_WEIGHTS) -> Float[Array, "panel 5 1 case"]:
         """Of an integral along the meridian."""
@@ -62,7 +66,11 @@ class Meshed(NamedTuple):
         panel = self.mesh.locate(segment, x)
         start, end = pick(self.mesh.start, panel), pick(self.mesh.end, panel)
         within = (x - start) / jnp.where(end > start, end - start, 1.0)
-        return panel, within, sample(self.shell, segment[:, None], inside(start, end, within)[:, None])
+        return (
+            panel,
+            within,
+            sample(self.shell, segment[:, None], inside(start[..., None, :], end[..., None, :], within[:, None])),
+        )
 
     def mass(self) -> Float[Array, " case"]:
         mass = jnp.sum(self.weights() * self.point.r * mass_per_area(self.wall), axis=(0, 1, 2))
@@ -73,11 +81,11 @@ class Meshed(NamedTuple):
 
 def lay_out(shell: Shell, mesh: Mesh) -> Meshed:
     meridian = shell.meridian
-    point, wall, section = sample(shell, mesh.segment, mesh.fractions(PANEL_POINTS))
+    point, nudged, wall, section = sample(shell, mesh.segment, mesh.spots(PANEL_POINTS))
     is_start, closed = (np.arange(len(meridian.r)) == 0)[:, None], meridian.closed
 
     def at_rim(joints: Array, along: Array) -> Array:
         return jnp.where(closed, jnp.where(is_start, along[0, 0, 0], along[-1, -1, 0]), joints)
 
     places = Places(at_rim(meridian.r, point.r), at_rim(meridian.z, point.z), closed)
-    return Meshed(shell, mesh, point, wall, section, mesh.lengths(meridian), places)
+    return Meshed(shell, mesh, point, nudged, wall, section, mesh.lengths(meridian), places)

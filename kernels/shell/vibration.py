@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from cupola.kernels.extremes import smallest
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.shell.joints import ring_inertia
-from cupola.kernels.shell.pencil import at_stations, rigid_motions, shell_pencil, translations
+from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, shell_pencil, translations
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.wall import mass_per_area
@@ -23,6 +24,7 @@ class Vibration(NamedTuple):
     harmonics: tuple[int, ...]
     modes: int
     prestress: int | None  # the load case
+    shapes: bool  # whether the modes are used
 
 
 def vibrate(
@@ -55,20 +57,20 @@ def vibrate(
     def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array]:
         n, value, seed = task
         pencils = shell_pencil(meshed, n, stressed, True, None), shell_pencil(frozen, n, frozen_stress, True, None)
-        mode = find_mode(*pencils, value, seed)
+        mode = oriented(frozen, find_mode(*pencils, value, seed, wanted.shapes))
         return mode._replace(shape=translations(mode.shape)), at_stations(meshed, mode.shape, stations)
 
     tasks = jnp.repeat(harmonics, wanted.modes), values.reshape(-1, cases), np.tile(range(wanted.modes), len(harmonics))
     modes, shapes = jax.tree.map(lambda a: a.reshape(*values.shape[:2], *a.shape[1:]), jax.lax.map(one_mode, tasks))
     frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, modes.value)) / (2 * np.pi))
     shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, modes.shape, modes.joints, shapes))
-    found = {"frequency": frequency, "frequency_min": jnp.min(frequency, axis=(0, 1))}
+    found = {"frequency": frequency, "frequency_min": smallest(frequency.reshape(-1, cases))}
     found["parts/frequency_min"] = frequency.reshape(-1, cases)
     found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
 
     last = max(wanted.harmonics)
     is_falling = (
-        (frequency[wanted.harmonics.index(last), 0] == found["frequency_min"]) & (len(harmonics) > 1) & (last > 1)
+        (jnp.argmin(frequency[:, 0], axis=0) == wanted.harmonics.index(last)) & (len(harmonics) > 1) & (last > 1)
     )
     failures = {
         Status.MECHANISM: jnp.any(rigid.is_driven, axis=0),

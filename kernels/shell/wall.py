@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from cupola.kernels.extremes import larger, smaller
 from cupola.kernels.transfer.sparse import Entry, Sparse
 
 
@@ -76,7 +77,7 @@ class Stiffness(NamedTuple):
 
 def torsion_constant(a: Array, b: Array) -> Array:
     """Of a rectangle with sides a and b."""
-    long, short = jnp.maximum(a, b), jnp.minimum(a, b)
+    long, short = larger(a, b), smaller(a, b)
     ratio = short / jnp.where(long > 0, long, 1.0)
     return long * short**3 * (1 / 3 - 0.21 * ratio * (1 - ratio**4 / 12))
 

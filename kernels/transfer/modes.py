@@ -31,7 +31,9 @@ from cupola.kernels.verdict import Evidence
 
 PerCase = Float[Array, " case"]
 # The tolerance is for eigenvalues; modes are interpolated to within this many times it.
-_SHAPE_ALLOWANCE = 10.0
+_SHAPE_ALLOWANCE = 100.0
+# Modes are drawn out this far from their eigenvalue. Any closer, and their derivatives would drown in round-off.
+_DETUNING = 1e-7
 
 
 class Pencil(NamedTuple):
@@ -92,8 +94,12 @@ def _following_jvp(describe: Describe, spans: Spans, primals: tuple, tangents: t
     return (solved.nodes, solved.joints), state_change(describe, spans, solved, primals[1:], tangents[1:])
 
 
-def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int) -> Mode:
-    """`frozen` is the pencil without derivatives. Different seeds give different modes of a repeated eigenvalue."""
+def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array | int, moves: bool) -> Mode:
+    """`frozen` is the pencil without derivatives. Different seeds give different modes of a repeated eigenvalue.
+
+    The shape has a derivative only if it `moves`, which takes long to trace.
+    """
+    value = eigenvalue * (1 - _DETUNING)
     spans, (shared, joints) = frozen.spans, frozen.at(value)
     crossed = jax.lax.map(lambda panel: frozen.describe(panel, shared).cross(), frozen.panels)
     fine, coarse = crossed.whole[..., 0, :], crossed.whole[..., 1, :]
@@ -112,8 +118,9 @@ def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int)
     scatter = jnp.sin(index**2 + (index + 1) * (seed + 1)) * (np.arange(2 * half) < half)[:, None, None] + 0 * value
     (ends, q), _ = jax.lax.scan(iterate, (scatter, jnp.zeros_like(joints.stiffness[:, :, :1])), length=2)
     nodes = jnp.stack([ends[:, 0], products(crossed.first_half, ends[:, 0]), ends[:, 1]], axis=1)
+    shape = frozen.interpolate(value, nodes)
     y, forces = (
-        frozen.interpolate(value, nodes).at(PANEL_POINTS),
+        shape.at(PANEL_POINTS),
         products(transposes(joints.basis), support_forces(nodes, q, spans, joints.stiffness)),
     )
     forces = jnp.where(joints.held[:, :, None], forces, 0.0)
@@ -128,13 +135,16 @@ def find_mode(pencil: Pencil, frozen: Pencil, value: PerCase, seed: Array | int)
     change = -_total(_cross_work(ends[:, 1].swapaxes(0, 1), jumps.swapaxes(0, 1))) / slope
     energy = form(pencil, value)
     drift = -(energy - jax.lax.stop_gradient(energy)) / slope  # zero, with the eigenvalue's derivative
-    solved = Solved(nodes, q, crossed.first_half, factors)
-    moving = _following(pencil.describe, spans, solved, pencil.panels, *pencil.at(value + drift), 0 * q)
+    at_joints = q
+    if moves:
+        solved = Solved(nodes, q, crossed.first_half, factors)
+        moving, at_joints = _following(pencil.describe, spans, solved, pencil.panels, *pencil.at(value + drift), 0 * q)
+        shape = pencil.interpolate(value + drift, moving)
     amplitude = jnp.max(jnp.abs(nodes[:, :, :half]), axis=(1, 2, 3))
     return Mode(
-        value=value + change / RICHARDSON + drift,
-        shape=pencil.interpolate(value + drift, moving[0]),
-        joints=moving[1],
+        value=eigenvalue + change / RICHARDSON + drift,
+        shape=shape,
+        joints=at_joints,
         mesh_error=jnp.abs(change / value) / RICHARDSON,
         growth=jnp.max(crossed.growth, axis=0),
         interpolation_error=jnp.max(interpolation_error(crossed.growth) * amplitude, axis=0),

@@ -151,7 +151,7 @@ def lowest_of_all(search: Search, floor: Table, ceiling: PerCase, window: float)
         low, high = jnp.maximum(brackets.low.value, floor)[:, 0], brackets.high.value[:, 0]
         is_open = ~search.is_closed(brackets)[:, 0]
         lowest = jnp.min(high, axis=0)
-        is_lowest = high == lowest
+        is_lowest = np.arange(len(high))[:, None] == jnp.argmin(high, axis=0)
         has_one, is_leading = lowest < jnp.inf, jnp.any(is_open & is_lowest, axis=0)
         at_most = jnp.minimum(window * lowest * (1 - search.precision), ceiling)
         is_open &= (low < at_most) | (is_lowest & has_one)

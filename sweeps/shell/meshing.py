@@ -23,6 +23,7 @@ from cupola.sweeps.shell.tables import POSITION
 _ERROR_CONSTANT = 4e-4
 # A lone case costs nothing beside a second compilation, so it starts on a finer mesh.
 _LONE_CASE_MARGIN = 2.0
+APEX_TOLERANCE = 1e-7
 # Neighbouring panels differ in length by at most this share of their distance.
 _GRADING = 0.4
 
@@ -146,7 +147,7 @@ def _apex(found: Findings, end: int, may_sway: bool, tolerance: float) -> Apex:
     slope = np.abs(found.point.y[end, end]) + 1e-12
     reach = reduce(np.minimum, (length, np.sqrt(found.point.r[end].max(axis=0) * thickness), thickness / slope))
     # At the tip of a cone, a smaller plug would lose sway to round-off in the bending terms.
-    plug = np.maximum(0.01 * tolerance * reach, 1e-4 * thickness * slope * may_sway)
+    plug = np.maximum(max(0.01 * tolerance, 1e-8) * reach, 1e-4 * thickness * slope * may_sway)
     plug, reach = (float(np.min((a / length)[closed])) for a in (np.minimum(plug, 1e-3 * reach), reach))
     plug = max(plug, 10 * GRID[0])
     return Apex(plug, float(np.sqrt(plug * reach)))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from cupola.kernels.shell.analysis import Request, analyse
 from cupola.kernels.shell.buckling import Buckling
 from cupola.kernels.shell.mesh import Kinks, Mesh, build_mesh
-from cupola.kernels.shell.outputs import BUCKLING, VIBRATION
+from cupola.kernels.shell.outputs import BUCKLING, MODE_SHAPES, VIBRATION
 from cupola.kernels.shell.sampling import lay_out
 from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.vibration import Vibration
@@ -23,7 +23,7 @@ from cupola.sweeps.model import Kernel
 from cupola.sweeps.shell import selection
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, variables_at
 from cupola.sweeps.shell.faults import Sampled, find_faults, first_status
-from cupola.sweeps.shell.meshing import Demands, plan_mesh
+from cupola.sweeps.shell.meshing import APEX_TOLERANCE, Demands, plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
 from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_knots, find_switches
@@ -56,6 +56,9 @@ class ShellModel:
             harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None, find_knots(self.table)
         )
         self.plan = plan_mesh(found, demands, self.switches, self.tolerance)
+        if found.closed.any() and self.tolerance < APEX_TOLERANCE:
+            cause = "round-off beside a closed apex does not allow this"
+            raise StudyError("solver.tolerance", cause, f"Use {APEX_TOLERANCE:g} or more")
         if self._work(0) > MAX_WORK:
             cause = f"it needs {self._work(0):,} panels x harmonics x load cases, over the limit of {MAX_WORK:,}"
             raise StudyError(
@@ -112,8 +115,8 @@ class ShellModel:
     def refusal(self, values: Float[np.ndarray, " parameter"]) -> StudyError | None:
         return self.survey(values[:, None])[1][0]
 
-    def kernel(self, level: int, names: Sequence[str] | None = None) -> Kernel:
-        return partial(self._solve, level, tuple(self.outputs if names is None else names))
+    def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
+        return partial(self._solve, level, tuple(self.outputs if names is None else names), tolerance or self.tolerance)
 
     def _request(self, names: tuple[str, ...], formulas: Formulas) -> Request:
         """An analysis is run only if some output needs it."""
@@ -121,10 +124,14 @@ class ShellModel:
         vibration = buckling = None
         if (table := self.analyses.vibration) and not wholes.isdisjoint(VIBRATION):
             case = None if table.prestress is None else self.table.cases_and_combinations.index(table.prestress)
-            vibration = Vibration(tuple(table.harmonics), table.modes, case)
+            vibration = Vibration(tuple(table.harmonics), table.modes, case, not wholes.isdisjoint(MODE_SHAPES))
         if self.analyses.buckling and not wholes.isdisjoint(BUCKLING):
             highest, factor = self.analyses.buckling.max_harmonic, self.analyses.buckling.knock_down
-            buckling = Buckling(highest, "nasa" if factor is None else formulas.table(factor))
+            buckling = Buckling(
+                highest,
+                "nasa" if factor is None else formulas.table(factor),
+                not wholes.isdisjoint(MODE_SHAPES) or factor is None,
+            )
             if "buckling_curve" in names:
                 buckling = buckling._replace(kept=min(_CURVE_HARMONICS, highest + 1), window=_CURVE_WINDOW)
             elif not {"parts/buckling_factor", "parts/reduced_buckling_factor"}.isdisjoint(names):
@@ -156,14 +163,16 @@ class ShellModel:
             )
         return build_mesh(shell.meridian, self.plan.edges(level), self.plan.apexes, kinks)
 
-    def _solve(self, level: int, names: tuple[str, ...], values: Float[Array, "parameter case"]) -> dict[str, Array]:
+    def _solve(
+        self, level: int, names: tuple[str, ...], tolerance: float, values: Float[Array, "parameter case"]
+    ) -> dict[str, Array]:
         formulas = Formulas(self.names, jnp.asarray(values))
         shell = assemble_shell(self.table, formulas, min(self.survey.curve_terms * 2**level, _CURVE_TERMS[-1]))
         loading = assemble_loading(self.table, self.harmonics, formulas) if self.analyses.needs_loads else None
         meshed = lay_out(shell, self._mesh(shell, formulas, level))
-        at = Sampled(shell, meshed.mesh.spans.of_panel, meshed.point, meshed.wall)
+        at = Sampled(shell, meshed.mesh.spans.of_panel, meshed.nudged, meshed.wall)
         fault = first_status(
             find_faults(self.table, self.analyses, self.harmonics, formulas, loading, at), values.shape[1]
         )
         found, evidence = analyse(meshed, loading, self._request(names, formulas), fault == 0)
-        return conclude(found, evidence, fault, self.tolerance, level, self.top_level)
+        return conclude(found, evidence, fault, tolerance, level, self.top_level)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.shell.meridian import Point
+from cupola.kernels.shell.mesh import Spot
 from cupola.kernels.shell.sampling import sample
 from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
 from cupola.sweeps.compiling import compile_for
@@ -113,7 +114,7 @@ class Survey:
         loading = assemble_loading(model, self.harmonics, formulas) if model.loads else None
         segment = np.arange(len(model.segments))
         index = segment[:, None, None, None]
-        point, wall, section = sample(shell, index, GRID[:, None, None] + 0 * index)
+        point, _, wall, section = sample(shell, index, Spot(GRID[:, None, None] + 0 * index))
         at = Sampled(shell, segment, point, wall)
         faults = find_faults(model, self.analyses, self.harmonics, formulas, loading, at)
         self._faults = [fault._replace(found=None) for fault in faults]  # type: ignore[arg-type]

@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from shells import miss, pressure, shell, study
@@ -23,16 +24,19 @@ def test_it_gives_what_a_run_stores_and_leaves_jax_settings_alone(tank):
     assert not jax.config.jax_enable_x64
 
 
-def test_gradients_under_jit_and_vmap_match_differences(tank):
+def test_reverse_gradients_under_jit_and_vmap_match_differences_beside_a_failed_case(tank):
     _, f = tank
-    point = {"t": np.array([0.05, 0.07]), "R": np.array([4.0, 3.5])}
+    thicknesses, point = np.array([0.05, -1.0, 0.07]), {"scale": 1.0, "R": 4.0}
+
+    def total(point, each):
+        return jnp.nansum(each(lambda t: f({"t": point["scale"] * t, "R": point["R"]})["stress_max"])(thicknesses))
+
     with jax.enable_x64(True):
-        slopes = jax.jit(jax.vmap(jax.grad(lambda p: f(p)["stress_max"])))(point)
-        for case in range(2):
-            here = {name: values[case] for name, values in point.items()}
-            for name, value in here.items():
-                up, down = (f(here | {name: value * (1 + step)})["stress_max"] for step in (1e-5, -1e-5))
-                assert slopes[name][case] == pytest.approx(float(up - down) / (2e-5 * value), rel=1e-5)
+        slopes = jax.jit(jax.grad(lambda point: total(point, jax.vmap)))(point)
+        for name, value in point.items():
+            moved = [point | {name: value * (1 + step)} for step in (1e-5, -1e-5)]
+            up, down = (total(at, lambda g: lambda ts: jnp.array([g(t) for t in ts])) for at in moved)
+            assert float(slopes[name]) == pytest.approx(float(up - down) / (2e-5 * value), rel=1e-5)
 
 
 def test_an_impossible_design_gets_a_status(tank):

@@ -92,7 +92,7 @@ class ToyModel:
     def pick(self, given, values):
         return values[self.names.index(given)] if isinstance(given, str) else np.full(values.shape[1:], given)
 
-    def kernel(self, level, names=None):
+    def kernel(self, level, names=None, tolerance=None):
         def solve(values):
             _traced.append(level)
             x, y = (jnp.asarray(self.pick(given, values)) for given in (self.table.x, self.table.y))

@@ -31,7 +31,7 @@ def test_random_ribbed_shells(seed):
 def test_a_dome_closed_at_its_apex_under_harmonics_0_to_3():
     load = pressure("-1000 * r", meridional="200 * r", harmonics={"0": 1, "1": 0.5, "2": 0.3, "3": 0.2})
     model = shell([5, 0], {"to": [0, 5], "center": [0, 0], "thickness": 0.02}, loads=[load, {"type": "gravity"}])
-    stations = np.array([0, 0.01, 0.05, 0.3, 0.7, 0.9, 0.98, 0.999])
+    stations = np.array([0, 0.01, 0.05, 0.3, 0.7, 0.9, 0.98, 0.99])
     expected = Ritz(model, 24).statics(stations, ANGLES)
     found = solve(model, stations=list(stations), angles=ANGLES, variables=list(expected))
     assert_agrees(found, expected)

@@ -54,9 +54,9 @@ def test_external_pressure_from_a_ring_like_tube_to_a_short_one_of_over_a_hundre
     model["material"] = STEEL | {"nu": 0}
     lengths = [0.03, 2.0, 25.0]
     found = buckle(model, [*CRITICAL, "buckling_w"], parameters={"L": 1}, grid={"L": lengths}).squeeze()
-    short = Ritz(model | {"segments": [{"to": [1, 0.03], "thickness": 1.5e-4}]}, 4).buckling(range(200))
+    short = Ritz(model | {"segments": [{"to": [1, 0.03], "thickness": 1.5e-4}]}, 4).buckling(range(2, 200))
     assert found.buckling_factor[0] == pytest.approx(short.min(), rel=1e-5)
-    assert found.buckling_harmonic[0] == short.argmin() > 100
+    assert found.buckling_harmonic[0] == 2 + short.argmin() > 100
     # Von Mises' formula for lateral pressure, in Donnell's approximation.
     t, k, n = 2 / 600 + 1e-4, np.pi / 2, np.arange(2, 40)
     classical = (rigidity(t, 0) * (k**2 + n**2) ** 2 + E * t * k**4 / (k**2 + n**2) ** 2) / n**2

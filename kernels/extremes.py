@@ -1,0 +1,26 @@
+"""Maxima and minima for values that are differentiated.
+
+JAX differentiates its own by asking which operand equals the result. XLA may compute the operand twice with different
+rounding, so that none does, and the derivative is then zero or NaN. These choose once. The same goes for clip
+and hypot, which are built on them.
+"""
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+
+def larger(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.where(jnp.less(a, b) | jnp.isnan(b), b, a)
+
+
+def smaller(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.where(jnp.less(a, b) | jnp.isnan(a), a, b)
+
+
+def largest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
+    return jnp.take_along_axis(a, jnp.argmax(a, axis=0)[None], axis=0, mode="promise_in_bounds")[0]
+
+
+def smallest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
+    return -largest(-a)

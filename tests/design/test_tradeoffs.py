@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+import cupola
+import toy
+
+
+def sweep(**table):
+    found = cupola.run(cupola.Study(**toy.tables(table)))
+    return found.assign(tip=found.w.sel(side="left", station=1, drop=True))
+
+
+def test_the_front_is_what_comparing_every_pair_gives():
+    found = sweep(grid={"a": [-1, 1, 4, 9, 16], "b": [1, 2, 3], "c": [0, 1]})
+    found["noise"] = found.tip.copy(data=np.random.default_rng(0).integers(4, size=found.tip.shape))
+    front = cupola.non_dominated(found, minimize=["tip", "noise"], maximize=["b"])
+    costs = np.stack([found.tip, found.noise, -found.b.broadcast_like(found.tip)], axis=-1).reshape(-1, 3)
+    beaten = [any((other <= own).all() and (other < own).any() for other in costs) for own in costs]
+    np.testing.assert_array_equal(front.values.ravel(), ~np.array(beaten) & (found.status == 0).values.ravel())
+    assert 1 < front.sum() < 20
+    with pytest.raises(cupola.StudyError, match="several values"):
+        cupola.non_dominated(found, minimize=["w"])
+
+
+@pytest.mark.parametrize("kind", ["samples", "grid"])
+def test_importance_of_a_sum_is_the_share_of_each_term_in_the_variance(kind):
+    ranges = {"a": [1, 9], "b": [0, 1], "c": [0, 1]}
+    grid = {name: {"from": low, "to": high, "count": 16} for name, (low, high) in ranges.items()}
+    found = sweep(**{kind: grid if kind == "grid" else {"count": 4096, "ranges": ranges}})
+    variances = np.array([np.sqrt(found.a).var(), found.b.var(), 0])
+    np.testing.assert_allclose(cupola.importance(found, "tip"), variances / variances.sum(), atol=0.03)
