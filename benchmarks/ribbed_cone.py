@@ -70,10 +70,10 @@ def error(fields: np.ndarray, exact: np.ndarray) -> np.ndarray:
     return (np.abs(fields - exact).max(axis=-1) / np.abs(exact).max(axis=-1)).max(axis=-1)
 
 
-def fewest_steps(cases: np.ndarray, exact: np.ndarray) -> np.ndarray:
-    """Adds one step at a time, between the stations where it helps most, until every case meets the tolerance."""
+def fewest_steps(cases: np.ndarray, exact: np.ndarray, allowed: float) -> np.ndarray:
+    """Adds one step at a time, between the stations where it helps most, until no case errs more than allowed."""
     steps = np.ones(GAPS, int)
-    while (errors := error(loop(loop_solver(steps), cases), exact)).max() > TOLERANCE:
+    while (errors := error(loop(loop_solver(steps), cases), exact)).max() > allowed:
         hard = np.argsort(errors)[-TUNED_ON:]
         trials = steps + np.eye(GAPS, dtype=int)
         steps = min(trials, key=lambda trial: error(loop(loop_solver(trial), cases[hard]), exact[hard]).max())
@@ -94,17 +94,21 @@ def compare(swept: Sweep) -> None:
     cases = np.column_stack([sample[name] for name in ("t", "rib_height", "rib_width")])
     stored = np.stack([sample[name].squeeze() for name in ("w", "N_s", "M_s")], axis=1)
     exact = loop(loop_solver(np.full(GAPS, CONVERGED_STEPS)), cases)
-    steps = fewest_steps(cases, exact)
+    steps = fewest_steps(cases, exact, TOLERANCE)
     errors = [error(fields, exact).max() for fields in (stored, loop(loop_solver(steps), cases))]
     plain, estimating = (loop_rate(loop_solver(steps, estimate), cases) for estimate in (False, True))
+    matched = fewest_steps(cases, exact, errors[0])
+    accurate = loop_rate(loop_solver(matched), cases)
 
     print(f"{'':<44}{'cases/s':>10}{f'worst error in {CHECKED}':>22}")
     print(f"{f'cupola, {CASES:,} cases into a store':<44}{swept.rate:>10,.0f}{errors[0]:>22.1e}")
     print(f"{'  by the wall clock':<44}{swept.wall_rate:>10,.0f}")
     print(f"{f'NumPy loop, {steps.sum()} steps':<44}{plain:>10,.0f}{errors[1]:>22.1e}")
     print(f"{'  with an error estimate, as cupola makes':<44}{estimating:>10,.0f}")
+    print(f"{f'NumPy loop as accurate as cupola, {matched.sum()} steps':<44}{accurate:>10,.0f}")
     print(f"cupola's rate over the loop's: {against(swept.rate / plain, TARGET)}.")
     print(f"Over that of the loop with an estimate: {swept.rate / estimating:.1f} times.", flush=True)
+    print(f"Over that of the loop that is as accurate: {swept.rate / accurate:.1f} times.", flush=True)
     if errors[0] > TOLERANCE:
         raise SystemExit(f"cupola misses the tolerance of {TOLERANCE:g}.")
 

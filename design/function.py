@@ -50,9 +50,7 @@ def function(study: Study) -> Callable[[Mapping[str, ArrayLike]], dict[str, Arra
                 raise StudyError(name, "this is not a parameter of the study", suggest(name, [*profiles, *defaults]))
             if np.shape(value) != (shape := (len(profiles[name]),) if name in profiles else ()):
                 raise StudyError(name, f"its shape is {np.shape(value)}, not {shape}", "Use jax.vmap for many designs")
-        if not jax.config.jax_enable_x64 and any(
-            isinstance(value, jax.core.Tracer) for value in jax.tree.leaves(given)
-        ):
+        if not jax.enable_x64.value and any(isinstance(value, jax.core.Tracer) for value in jax.tree.leaves(given)):
             cause = "it is off, so JAX has rounded the parameters to float32"
             raise StudyError("jax_enable_x64", cause, "Put `with jax.enable_x64(True):` outside jit, vmap and grad")
         with jax.enable_x64(True):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float
 
@@ -25,17 +26,17 @@ _PRECISION = 1e-6
 
 
 class Quadratic(NamedTuple):
-    f: Float[Array, " element"]
-    J: Float[Array, "element variable"]
-    B: Float[Array, "variable variable"]
-    low: Float[Array, " variable"]
-    high: Float[Array, " variable"]
-    multipliers: Float[Array, " element"]  # a guess
+    f: Float[Array | np.ndarray, " element"]
+    J: Float[Array | np.ndarray, "element variable"]
+    B: Float[Array | np.ndarray, "variable variable"]
+    low: Float[Array | np.ndarray, " variable"]
+    high: Float[Array | np.ndarray, " variable"]
+    multipliers: Float[Array | np.ndarray, " element"]  # a guess
 
 
 def solve_quadratic(problem: Quadratic, is_goal: Bool[Array, " element"]) -> tuple[Array, Array]:
     """The step and the elements' multipliers."""
-    f, J, B, low, high, guess = problem
+    f, J, B, low, high, guess = map(jnp.asarray, problem)
     # In units of the largest step, so that the precision follows it down as the search converges.
     unit = jnp.maximum(jnp.max(jnp.maximum(-low, high)), 1e-12)
     f = jnp.where(is_goal, f - jnp.max(jnp.where(is_goal, f, -jnp.inf)), f) / unit
@@ -63,7 +64,7 @@ def solve_quadratic(problem: Quadratic, is_goal: Bool[Array, " element"]) -> tup
         return x, following, jnp.max(jnp.abs(following - multipliers)) / _STIFFNESS, rounds + 1
 
     spare = (PENALTY - jnp.sum(jnp.where(is_goal, 0.0, guess))).clip(0)
-    first = start, jnp.concatenate([guess, jnp.zeros(2 * size), spare[None]]), jnp.inf, 0
+    first = start, jnp.concatenate([guess, jnp.zeros(2 * size), spare[None]]), jnp.asarray(np.inf), jnp.asarray(0)
     x, multipliers, _, _ = jax.lax.while_loop(lambda s: (s[2] > _PRECISION) & (s[3] < _ROUNDS), one_round, first)
     return x[:size].clip(low, high) * unit, multipliers[: len(f)]
 

@@ -34,9 +34,11 @@ class Evidence(NamedTuple):
 
         # A failed analysis explains why those that rest on it are NaN.
         has_failed = self.has_failed()
-        errors = (jnp.where(has_failed, a, jnp.maximum(a, b)) for a, b in zip(self[:4], other[:4], strict=True))
+        mesh_error, between, growth, round_off = (
+            jnp.where(has_failed, a, jnp.maximum(a, b)) for a, b in zip(self[:4], other[:4], strict=True)
+        )
         failures = either(self.failures, {status: found & ~has_failed for status, found in other.failures.items()})
-        return Evidence(*errors, failures, either(self.cautions, other.cautions))  # type: ignore[call-arg]
+        return Evidence(mesh_error, between, growth, round_off, failures, either(self.cautions, other.cautions))
 
 
 def conclude(

@@ -15,7 +15,7 @@ def compile_for(lowered: Lowered, platform: str, run_seconds: float) -> Compiled
     """`run_seconds` is roughly how long the optimised code would run in all."""
     if platform != "cpu":
         return lowered.compile()
-    hasty = {"xla_backend_optimization_level": 0} if run_seconds < _WORTH_OPTIMISING_SECONDS else {}
+    hasty: dict[str, Any] = {"xla_backend_optimization_level": 0} if run_seconds < _WORTH_OPTIMISING_SECONDS else {}
     try:
         return lowered.compile(_CPU_OPTIONS | hasty)
     except jax.errors.JaxRuntimeError as error:

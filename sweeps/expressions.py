@@ -109,10 +109,7 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
     if operation in _ARITHMETIC:
         return _ARITHMETIC[operation](*arguments)
     if operation == "profile":
-        x, values = arguments[0] * (len(arguments) - 2), xp.stack(xp.broadcast_arrays(*map(xp.asarray, arguments[1:])))
-        values = values.reshape(len(values), *(1,) * (x.ndim + 1 - values.ndim), *values.shape[1:])
-        knots = np.arange(len(values)).reshape(-1, *(1,) * (values.ndim - 1))
-        return xp.sum(xp.maximum(1 - abs(x - knots), 0) * values, axis=0)
+        return _interpolate(xp, arguments[0], xp.stack(xp.broadcast_arrays(*map(xp.asarray, arguments[1:]))))
     if operation in ("min", "max"):
         # Not xp.maximum, for the reason given in kernels/extremes.py.
         a, b = arguments
@@ -125,6 +122,15 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
         at_zero = (base == 0) & (arguments[-1] > 0 if operation == "**" else True)
         return xp.where(at_zero, 0.0, function(xp.where(at_zero, 1.0, base), *arguments[1:]))
     return function(*arguments)
+
+
+def _interpolate(xp: Any, fraction: Any, values: Any) -> Any:
+    ndim = max(fraction.ndim, values.ndim - 1)
+    values = values.reshape(len(values), *(1,) * (ndim + 1 - values.ndim), *values.shape[1:])
+    x = fraction.reshape(*(1,) * (ndim + 1 - fraction.ndim), *fraction.shape) * (len(values) - 1)
+    before = x.astype(int).clip(0, len(values) - 2)
+    start, end = (xp.take_along_axis(values, before + k, axis=0) for k in (0, 1))
+    return (start + (end - start) * (x - before))[0]
 
 
 def profile(values: Sequence[Tree]) -> Tree:

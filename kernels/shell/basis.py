@@ -24,7 +24,7 @@ def panel_basis(point: Point, section: Stiffness, n: Array, is_curved: bool, may
         return None
     r, c, y = point.r, point.c, point.y
     change = slope = Sparse((4, 4), {})
-    is_plate_like = (r[:1] * y[:1]) ** 2 * section.stretch[1][:1] < 12 * section.bending[0][:1]
+    is_plate_like = (r[:1] * y[:1]) ** 2 * jnp.asarray(section.stretch[1] / section.bending[0])[:1] < 12
     if is_curved:
         s = point.s - point.s[:1]
         rate = (c[:1] * y[-1:] - y[:1] * c[-1:]) / jnp.where(s[-1:] > 0, s[-1:], 1.0)

@@ -1,6 +1,7 @@
 """Linear buckling of one load case: the least factor over all harmonics and over the meridians that may be worst."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,9 @@ from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, sh
 from cupola.kernels.shell.prestress import Stressed, candidate_meridians
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.waves import Waves
-from cupola.kernels.transfer.modes import Mode, Pencil, find_mode, judge, search_precision
+from cupola.kernels.transfer.modes import Pencil, find_mode, judge, search_precision
 from cupola.kernels.transfer.search import Search, lowest_of_all
+from cupola.kernels.transfer.small import add_up
 from cupola.kernels.verdict import Evidence
 
 # A shell that has not buckled when its root-mean-square strain is this large does not buckle elastically.
@@ -70,6 +72,16 @@ def _lowest(values: Float[Array, "harmonic case"], count: int) -> tuple[Array, A
     return jax.lax.scan(take, values, length=count)[1]
 
 
+def _map_where(function: Callable[[Any], Any], tasks: Any, is_needed: Array) -> Any:
+    """As lax.map, with ones in place of results that are not needed."""
+    if len(is_needed) == 1:
+        return jax.lax.map(function, tasks)
+    function = jax.jit(function)  # so that it is traced once
+    shapes = jax.eval_shape(function, jax.tree.map(lambda a: a[0], tasks))
+    ones = jax.tree.map(jnp.ones_like, shapes)
+    return jax.lax.map(lambda task: jax.lax.cond(task[1], function, lambda _: ones, task[0]), (tasks, is_needed))
+
+
 def buckle(
     meshed: Meshed,
     series: Stressed,
@@ -90,7 +102,7 @@ def buckle(
     start, ceiling, rise = _scales(frozen, frozen_stress)
     floor = jnp.where(harmonics[:, None, None] > 3, (harmonics[:, None, None] - 2) ** 2 * rise, 0.0)
     search = Search(
-        lambda problem, value: pencil(frozen, frozen_stress, 1.0 * (problem // meridians), problem % meridians).count(
+        lambda problem, value: pencil(frozen, frozen_stress, 1.0 * (problem // meridians), problem % meridians).tally(
             value
         ),
         (len(harmonics) * meridians, 1),
@@ -108,24 +120,24 @@ def buckle(
     meridian = jnp.take_along_axis(jnp.argmin(closed, axis=1), n, axis=0)
     is_found = (values <= wanted.window * values[0]) & (values < jnp.inf) & (values > 0) & is_sound
 
-    def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array, Array]:
+    def one_mode(task: tuple[Array, Array, Array]) -> tuple:
         n, meridian, value = task
         mode = find_mode(
             pencil(meshed, stressed, n, meridian), pencil(frozen, frozen_stress, n, meridian), value, 0, wanted.shapes
         )
         mode, areas = oriented(frozen, mode), meshed.weights() * meshed.point.r
-        squares = sum(translations(mode.shape) ** 2)
+        squares = add_up(translations(mode.shape) ** 2)
         size = jnp.sqrt(jnp.sum(squares * areas, axis=(0, 1, 2)) / jnp.sum(areas, axis=(0, 1, 2)))
         knock_down = wanted.knock_down
         if isinstance(knock_down, str):
             knock_down = nasa_knock_down(meshed, _on_meridian(stressed, meridian).wall, squares)
-        return mode._replace(shape=None, joints=None), at_stations(meshed, mode.shape, stations) / size, knock_down
+        return mode.value, mode.errors, at_stations(meshed, mode.shape, stations) / size, knock_down
 
     # Where there is no mode, a harmless stand-in keeps derivatives finite.
     tasks = jnp.where(is_found, n, 2.0), meridian, jnp.where(is_found, values, 1e-6 * start)
-    modes, shapes, knock_down = jax.lax.map(one_mode, tasks)
-    factors = jnp.where(is_found, modes.value, jnp.inf)
-    reduced = jnp.where(is_found, modes.value * knock_down, jnp.inf)
+    refined, errors, shapes, knock_down = _map_where(one_mode, tasks, is_found.any(axis=1))
+    factors = jnp.where(is_found, refined, jnp.inf)
+    reduced = jnp.where(is_found, refined * knock_down, jnp.inf)
     matches = (n[:, None] == harmonics[:, None]) & is_found[:, None]
     critical = {
         "buckling_harmonic": n[0],
@@ -147,5 +159,5 @@ def buckle(
         Status.HARMONIC_LIMIT: is_sound & (jnp.min(floor[-1], axis=0) < jnp.minimum(values[0], ceiling)),
     }
     # Only the critical mode's shape is reported.
-    modes = modes._replace(interpolation_error=modes.interpolation_error.at[1:].set(0))
-    return found, judge(modes, is_found, is_sound | is_driven)._replace(failures=failures)
+    errors = errors._replace(interpolation=errors.interpolation.at[1:].set(0))
+    return found, judge(errors, is_found, is_sound | is_driven)._replace(failures=failures)

@@ -22,7 +22,7 @@ class Places(NamedTuple):
 
 def tie(n: Entry, r: Array, dr: Entry, dz: Entry) -> list[Sparse]:
     """The displacements (X, Z, V, a) of a point that is rigidly tied to the joint, as rows that act on q."""
-    rows = [[1, 0, 0, -dz], [0, 1, 0, dr], [n * dr / r, n * dz / r, 1 + dr / r, 0], [0, 0, 0, 1]]
+    rows: list[list[Entry]] = [[1, 0, 0, -dz], [0, 1, 0, dr], [n * dr / r, n * dz / r, 1 + dr / r, 0], [0, 0, 0, 1]]
     return [Sparse.of([row]) for row in rows]
 
 

@@ -55,7 +55,9 @@ def _skin_usage(meshed: Meshed, strains: list[Array]) -> Array:
     # A scan over many orders of magnitude, then steps to either side that halve.
     steps = np.exp([*range(-14, 15), *(sign * 0.5**k for k in range(1, 11) for sign in (1, -1))])
     ones = jnp.ones_like(along)
-    (slant, _), _ = jax.lax.scan(try_slant, (ones, usage(frozen, ones)), (steps, np.arange(len(steps)) >= 29))
+    (slant, _), _ = jax.lax.scan(
+        try_slant, (ones, usage(frozen, ones)), (jnp.asarray(steps), jnp.arange(len(steps)) >= 29)
+    )
     return jnp.where(present[0] | present[1], usage(panel, slant), 0.0)
 
 

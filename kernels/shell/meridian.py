@@ -85,7 +85,8 @@ class Meridian(NamedTuple):
         dr, dz = pick(jnp.diff(self.r, axis=0), segment), pick(jnp.diff(self.z, axis=0), segment)
         length = pick(self.length, segment)
         # Along the chord and to the left of it, in chords.
-        along, left, d_along, d_left = x, 0.0, 1.0, 0.0
+        straight: tuple[Fraction | float, ...] = x, 0.0, 1.0, 0.0
+        along, left, d_along, d_left = straight
         if self.arcs is not None:
             is_arc, half = pick(self.arcs.is_arc, segment), pick(self.arcs.turn, segment) / 2
             angle, scale = half * (2 * x - 1), 1 / (2 * jnp.sin(half))

@@ -126,7 +126,7 @@ def _add_kinks(meridian: Meridian, segment: np.ndarray, edges: Fraction, kinks: 
         return jax.lax.stop_gradient(moved), jnp.stack([crosses.sum(axis=0) > 1, is_singular & touches_zero])
 
     start = jnp.broadcast_to(edges, (len(segment), meridian.r.shape[-1]))
-    x, flags = jax.lax.scan(place, start, (kinks.segment, kinks.switch, kinks.is_singular))
+    x, flags = jax.lax.scan(place, start, jax.tree.map(jnp.asarray, kinks[:3]))
     is_final = (np.diff(kinks.segment, append=-1) != 0) | (np.diff(kinks.switch, append=-1) != 0)
     return x, jnp.any((flags[:, 0] & is_final[:, None]) | flags[:, 1], axis=0)
 

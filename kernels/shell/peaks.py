@@ -12,6 +12,7 @@ from numpy.polynomial import polynomial
 
 from cupola.kernels.extremes import largest
 from cupola.kernels.shell.waves import Waves
+from cupola.kernels.transfer.small import add_up
 
 PEAK_POINTS = np.linspace(0, 1, 7)
 _CANDIDATES = 4
@@ -31,8 +32,8 @@ def peak(
         if between:
             components = jnp.einsum("ctxk,cta->cxak", patch, on_grid)
         else:
-            components = sum(patch[:, t, :, None] * on_grid[:, None, t, :, None] for t in range(patch.shape[1]))
-        square = sum(component**2 for component in components)
+            components = add_up(patch[:, t, :, None] * on_grid[:, None, t, :, None] for t in range(patch.shape[1]))
+        square = add_up(component**2 for component in components)
         hoped = square + _gain(square, 0) + (_gain(square, 1) if between else 0)
         hoped = hoped.reshape(-1, hoped.shape[-1])
         return jnp.max(hoped, axis=0), jnp.argmax(hoped, axis=0)
@@ -93,7 +94,7 @@ def _climb(
         weights = jnp.zeros(())
         for coefficients in derivatives[::-1]:
             weights = weights * (x - 0.5) + coefficients[:, :, None, None]
-        return sum(weights[:, None, None, k] * field[:, :, k] for k in range(len(PEAK_POINTS)))
+        return add_up(weights[:, None, None, k] * field[:, :, k] for k in range(len(PEAK_POINTS)))
 
     def around(angle: Array) -> tuple[Array, Array]:
         """The waves and their derivatives, (component, term, few, case)."""
@@ -104,19 +105,19 @@ def _climb(
         x, angle = place
         terms, (wave, wave_slope) = along(jax.lax.stop_gradient(field), x), around(angle) if spacing else at_start
         v, v_x, v_xx = jnp.sum(terms * wave, axis=2)
-        slope_x = sum(v * v_x)
+        slope_x = add_up(v * v_x)
         slope_x = jnp.where(((x <= 0) & (slope_x < 0)) | ((x >= 1) & (slope_x > 0)), 0.0, slope_x)
         # Curvatures are made steep enough that no step goes beyond one spacing of the grid.
-        tiny = 1e-14 * sum(v * v) + 1e-150
-        bend_x = jnp.maximum(-sum(v_x * v_x + v * v_xx), jnp.abs(slope_x) / PEAK_POINTS[1] + tiny)
+        tiny = 1e-14 * add_up(v * v) + 1e-150
+        bend_x = jnp.maximum(-add_up(v_x * v_x + v * v_xx), jnp.abs(slope_x) / PEAK_POINTS[1] + tiny)
         if not spacing:
             return (jnp.clip(x + slope_x / bend_x, 0, 1), angle), None
         v_a, v_xa = jnp.sum(terms[:2] * wave_slope, axis=2)
         v_aa = -jnp.sum(terms[0] * wave * waves.numbers(2) ** 2, axis=1)
-        slope_a = sum(v * v_a)
-        bend_a = jnp.maximum(-sum(v_a * v_a + v * v_aa), jnp.abs(slope_a) / spacing + tiny)
+        slope_a = add_up(v * v_a)
+        bend_a = jnp.maximum(-add_up(v_a * v_a + v * v_aa), jnp.abs(slope_a) / spacing + tiny)
         limit = jnp.where(slope_x == 0, 0.0, 0.95 * jnp.sqrt(bend_x * bend_a))
-        twist = jnp.clip(sum(v_x * v_a + v * v_xa), -limit, limit)
+        twist = jnp.clip(add_up(v_x * v_a + v * v_xa), -limit, limit)
         x = jnp.clip(x + (slope_x * bend_a + twist * slope_a) / (bend_x * bend_a - twist**2), 0, 1)
         return (x, angle + jnp.clip((slope_a + twist * (x - place[0])) / bend_a, -spacing, spacing)), None
 
@@ -124,7 +125,7 @@ def _climb(
     (top_x, top_angle), _ = jax.lax.scan(newton, (x, angle), length=_NEWTON_STEPS)
 
     def square(x: Array, wave: Array) -> Array:
-        return sum(jnp.sum(along(field, x)[0] * wave, axis=1) ** 2)
+        return add_up(jnp.sum(along(field, x)[0] * wave, axis=1) ** 2)
 
     start, top = square(x, at_start[0]), square(top_x, (around(top_angle) if spacing else at_start)[0])
     return jnp.where(start > top, start, top)

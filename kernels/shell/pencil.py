@@ -70,7 +70,7 @@ def _cushion(meshed: Meshed, n: Array) -> Cushion:
 
 class RigidMotions(NamedTuple):
     loose: Blocks | None  # those that neither supports nor prestress resist
-    count: Float[Array, " case"]
+    number: Float[Array, " case"]
     is_driven: Bool[Array, " case"]
 
 

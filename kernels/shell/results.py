@@ -18,6 +18,7 @@ from cupola.kernels.shell.statics import Response
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import face_stress, rib_stress
 from cupola.kernels.shell.waves import Waves
+from cupola.kernels.transfer.small import add_up
 
 _SINE = equations.SINE_FIELDS | {"tau_outer", "tau_inner", "reaction_circumferential"}
 _RIB_TIPS = ("sigma_meridional_rib", "sigma_ring_rib")
@@ -117,7 +118,7 @@ class Results(NamedTuple):
         assert rings is not None
         q = self.response.joints[:, rings.joint]
         rows = ring_strains(rings, places, self.waves.along(3)).dense((len(q), *rings.E.shape))
-        return sum(rows[:, k, :, :, None] * q[:, :, k] for k in range(4))
+        return add_up(rows[:, k, :, :, None] * q[:, :, k] for k in range(4))
 
     def _patches(self, components: list[Array]) -> Float[Array, "patch component term x case"]:
         stacked = jnp.stack([self.waves.terms(a) for a in jnp.broadcast_arrays(*components)])

@@ -14,7 +14,7 @@ from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, sh
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.wall import mass_per_area
-from cupola.kernels.transfer.modes import Mode, find_mode, judge, search_precision
+from cupola.kernels.transfer.modes import find_mode, judge, search_precision
 from cupola.kernels.transfer.search import Search, lowest_modes
 from cupola.kernels.transfer.small import invert, ldl, product, products
 from cupola.kernels.verdict import Evidence
@@ -40,11 +40,11 @@ def vibrate(
     rigid = jax.lax.map(lambda n: rigid_motions(frozen, n, frozen_stress)._replace(loose=None), harmonics)
     # A rigid mode is drawn out at a frequency far below the first elastic one, which must therefore be known.
     sought = max(wanted.modes, 3) if meshed.shell.supports.may_float else wanted.modes
-    is_rigid = np.arange(sought)[:, None] < rigid.count[:, None]
+    is_rigid = np.arange(sought)[:, None] < rigid.number[:, None]
 
     membrane = jnp.max(frozen.section.stretch[1] / mass_per_area(frozen.wall) + 0 * frozen.point.r, axis=(0, 1, 2))
     search = Search(
-        lambda problem, value: shell_pencil(frozen, harmonics[problem], frozen_stress, True, None).count(value),
+        lambda problem, value: shell_pencil(frozen, harmonics[problem], frozen_stress, True, None).tally(value),
         (len(harmonics), sought),
         0.1 * membrane / frozen.size**2,
         search_precision(tolerance),
@@ -54,16 +54,18 @@ def vibrate(
     values = jnp.where(is_rigid, 1e-5 * jnp.min(lows, axis=1, keepdims=True), lows)[:, : wanted.modes]
     is_rigid = is_rigid[:, : wanted.modes]
 
-    def one_mode(task: tuple[Array, Array, Array]) -> tuple[Mode, Array]:
+    def one_mode(task: tuple[Array, Array, Array]) -> tuple:
         n, value, seed = task
         pencils = shell_pencil(meshed, n, stressed, True, None), shell_pencil(frozen, n, frozen_stress, True, None)
         mode = oriented(frozen, find_mode(*pencils, value, seed, wanted.shapes))
-        return mode._replace(shape=translations(mode.shape)), at_stations(meshed, mode.shape, stations)
+        return mode.value, mode.errors, translations(mode.shape), mode.joints, at_stations(meshed, mode.shape, stations)
 
     tasks = jnp.repeat(harmonics, wanted.modes), values.reshape(-1, cases), np.tile(range(wanted.modes), len(harmonics))
-    modes, shapes = jax.tree.map(lambda a: a.reshape(*values.shape[:2], *a.shape[1:]), jax.lax.map(one_mode, tasks))
-    frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, modes.value)) / (2 * np.pi))
-    shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, modes.shape, modes.joints, shapes))
+    squares, errors, moves, joints, shapes = jax.tree.map(
+        lambda a: a.reshape(*values.shape[:2], *a.shape[1:]), jax.lax.map(one_mode, tasks)
+    )
+    frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, squares)) / (2 * np.pi))
+    shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, moves, joints, shapes))
     found = {"frequency": frequency, "frequency_min": smallest(frequency.reshape(-1, cases))}
     found["parts/frequency_min"] = frequency.reshape(-1, cases)
     found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
@@ -78,7 +80,7 @@ def vibrate(
         Status.ILL_CONDITIONED: is_sound & jnp.any(lows == 0, axis=(0, 1)) & (stressed is None),
     }
     counts = ~is_rigid & jnp.all(lows > 0, axis=(0, 1))
-    return found, judge(modes, counts, is_sound)._replace(
+    return found, judge(errors, counts, is_sound)._replace(
         failures=failures, cautions={Caution.LOWEST_AT_LAST_HARMONIC: is_falling}
     )
 

@@ -22,8 +22,8 @@ _MOST_PIECES = 4096
 
 
 class Tally(NamedTuple):
-    count: Int[Array, " case"]
-    # Of a determinant that is zero at each eigenvalue and has no poles. Its sign is that of (-1) ** count.
+    below: Int[Array, " case"]
+    # Of a determinant that is zero at each eigenvalue and has no poles. Its sign is that of (-1) ** below.
     log_determinant: Float[Array, " case"]
 
 
@@ -80,10 +80,10 @@ def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, join
 
     cases = joints.stiffness.shape[-1]
     none = Tally(jnp.zeros(cases, int), jnp.zeros(cases))
-    (_, tally), ports = jax.lax.scan(add_panel, (empty, none), (panels, spans.is_first))
+    (_, tally), ports = jax.lax.scan(add_panel, (empty, none), (panels, jnp.asarray(spans.is_first)))
     ends, compliances = jax.vmap(end_stiffness)(spans.at_ends(ports))
     pivots = eliminate(ends, cushion.joints(joints)).pivots
     return Tally(
-        tally.count - _negatives(compliances) + _negatives(pivots),
+        tally.below - _negatives(compliances) + _negatives(pivots),
         tally.log_determinant + _log_product(compliances) + _log_product(pivots),
     )

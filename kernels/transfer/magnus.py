@@ -65,7 +65,7 @@ def carry(generators: Generators, length: Float[Array, " *case"], state: Matrix)
         end, _ = jax.lax.scan(lambda y, k: (start + advance(x, y) / k, None), start, np.arange(10.0, 0, -1))
         return end, end
 
-    return jax.lax.scan(step, state, FINE_STEPS)[1]
+    return jax.lax.scan(step, state, jnp.asarray(FINE_STEPS))[1]
 
 
 def compose(later: Matrix, earlier: Matrix) -> Matrix:

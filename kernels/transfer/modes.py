@@ -23,7 +23,7 @@ from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.dense_output import Piecewise, interpolation_error
 from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS, RICHARDSON
-from cupola.kernels.transfer.small import products, transposes
+from cupola.kernels.transfer.small import add_up, products, transposes
 from cupola.kernels.transfer.solve import Nodes, Solved, factorise, state_change, support_forces
 from cupola.kernels.transfer.span import Spans
 from cupola.kernels.transfer.sparse import Sparse
@@ -45,7 +45,7 @@ class Pencil(NamedTuple):
     at: Callable[[PerCase], tuple[Any, Joints]]  # the shared data and the joints
     cushion: Cushion
 
-    def count(self, value: PerCase) -> Tally:
+    def tally(self, value: PerCase) -> Tally:
         return count_below(self.describe, self.spans, self.panels, *self.at(value), self.cushion)
 
     def slopes(self, value: PerCase, points: slice, state: Array) -> Array:
@@ -59,20 +59,24 @@ class Pencil(NamedTuple):
         return Piecewise(states, self.slopes(value, slice(None, None, 2), states))
 
 
+class ModeErrors(NamedTuple):
+    mesh: PerCase
+    interpolation: PerCase
+    growth: PerCase
+    round_off: PerCase
+
+
 class Mode(NamedTuple):
     value: PerCase  # extrapolated
     shape: Piecewise  # (state, panel, 3, 1, case), of no particular size
     joints: Blocks
-    mesh_error: PerCase
-    growth: PerCase
-    interpolation_error: PerCase
-    round_off: PerCase
+    errors: ModeErrors
 
 
 def _cross_work(a: Array, b: Array) -> Array:
     """q_a . p_b - p_a . q_b, for states with the state axis first."""
     half = len(a) // 2
-    return sum(a[k] * b[half + k] - a[half + k] * b[k] for k in range(half))
+    return add_up(a[k] * b[half + k] - a[half + k] * b[k] for k in range(half))
 
 
 def _total(a: Array) -> PerCase:
@@ -141,15 +145,13 @@ def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array |
         moving, at_joints = _following(pencil.describe, spans, solved, pencil.panels, *pencil.at(value + drift), 0 * q)
         shape = pencil.interpolate(value + drift, moving)
     amplitude = jnp.max(jnp.abs(nodes[:, :, :half]), axis=(1, 2, 3))
-    return Mode(
-        value=eigenvalue + change / RICHARDSON + drift,
-        shape=shape,
-        joints=at_joints,
-        mesh_error=jnp.abs(change / value) / RICHARDSON,
+    errors = ModeErrors(
+        mesh=jnp.abs(change / value) / RICHARDSON,
+        interpolation=jnp.max(interpolation_error(crossed.growth) * amplitude, axis=0) / _SHAPE_ALLOWANCE,
         growth=jnp.max(crossed.growth, axis=0),
-        interpolation_error=jnp.max(interpolation_error(crossed.growth) * amplitude, axis=0),
         round_off=jnp.finfo(float).eps * _total(factors.chain.sizes[:, :, None] * q**2) / jnp.abs(slope * value),
     )
+    return Mode(eigenvalue + change / RICHARDSON + drift, shape, at_joints, errors)
 
 
 def search_precision(tolerance: float) -> float:
@@ -157,9 +159,8 @@ def search_precision(tolerance: float) -> float:
     return max(1e-4 * tolerance, 1e-12)
 
 
-def judge(modes: Mode, counts: Bool[Array, "*mode case"], is_sound: Bool[Array, " case"]) -> Evidence:
+def judge(errors: ModeErrors, counts: Bool[Array, "*mode case"], is_sound: Bool[Array, " case"]) -> Evidence:
     """The worst errors among those of the stacked modes that count. `is_sound` is false if the search failed."""
-    errors = (modes.mesh_error, modes.interpolation_error / _SHAPE_ALLOWANCE, modes.growth, modes.round_off)
     mesh_error, between, growth, round_off = (
         jnp.max(jnp.where(counts & is_sound, a, 0.0), axis=tuple(range(a.ndim - 1))) for a in errors
     )

@@ -18,11 +18,12 @@ Table = Float[Array, "problem mode case"]
 PerCase = Float[Array, " case"]
 # A value this far below the first trial is taken for zero.
 _NOTHING = 1e-18
+_ROUGHLY = 1.1
 
 
 class Bound(NamedTuple):
     value: Table
-    count: Table
+    below: Table
     log_determinant: Table
 
 
@@ -43,7 +44,7 @@ class Choice(NamedTuple):
 
 
 class Search(NamedTuple):
-    count: Callable[[Array, PerCase], Tally]  # of a problem, at a trial value
+    tally: Callable[[Array, PerCase], Tally]  # of a problem, at a trial value
     shape: tuple[int, int]
     start: PerCase  # the scale of the eigenvalues
     precision: float
@@ -63,7 +64,7 @@ class Search(NamedTuple):
             current = jax.tree.map(lambda table: at_task(table, choice.task), brackets)
             trial = jnp.where(choice.wanted & is_sound, self._next_trial(current, choice), 0.0)
             problem = choice.task // self.shape[1]
-            tally = self.count(problem, trial)
+            tally = self.tally(problem, trial)
             # Landing exactly on an eigenvalue gives infinity, and a count that is right for one side or the other.
             is_sound &= ~choice.wanted | (~jnp.isnan(tally.log_determinant) & (current.tries < 400))
             here = (np.arange(self.shape[0])[:, None, None] == problem) & choice.wanted & is_sound
@@ -80,7 +81,7 @@ class Search(NamedTuple):
         halved = jnp.where(low > 0, jnp.sqrt(low * high), high / 4)
         margin = 0.7 * self.precision * high
         guess = jnp.clip(_interpolate(brackets), low + margin, high - margin)
-        is_alone = brackets.high.count - brackets.low.count == 1
+        is_alone = brackets.high.below - brackets.low.below == 1
         trusted = is_alone & (high < 1.5 * low) & (brackets.tries % 5 != 4) & (guess > low) & (guess < high)
         opened = jnp.maximum(4 * low, choice.at_least)
         trial = jnp.where(high == jnp.inf, opened, jnp.where(trusted, guess, halved))
@@ -94,7 +95,7 @@ def at_task(table: Table, task: Array) -> PerCase:
 def _narrow(brackets: Brackets, here: Array, found: Bound) -> Brackets:
     low, high, former, _ = brackets
     inside = here & (found.value > low.value) & (found.value < high.value)
-    is_above = found.count > np.arange(low.value.shape[1])[:, None]
+    is_above = found.below > np.arange(low.value.shape[1])[:, None]
 
     def either(condition: Array, a: Bound, b: Bound) -> Bound:
         return Bound(*(jnp.where(condition, x, y) for x, y in zip(a, b, strict=True)))
@@ -152,12 +153,15 @@ def lowest_of_all(search: Search, floor: Table, ceiling: PerCase, window: float)
         is_open = ~search.is_closed(brackets)[:, 0]
         lowest = jnp.min(high, axis=0)
         is_lowest = np.arange(len(high))[:, None] == jnp.argmin(high, axis=0)
-        has_one, is_leading = lowest < jnp.inf, jnp.any(is_open & is_lowest, axis=0)
+        has_one = lowest < jnp.inf
         at_most = jnp.minimum(window * lowest * (1 - search.precision), ceiling)
         is_open &= (low < at_most) | (is_lowest & has_one)
-        rank = jnp.where(has_one, order - 2 * is_lowest - (high <= at_most), low)
-        task = jnp.argmin(jnp.where(is_open, rank, jnp.inf), axis=0)
+        # The lowest so far is only narrowed enough to compare the others with, and closed once it has beaten them.
+        urgency = jnp.where(is_lowest, jnp.where(high > _ROUGHLY * low, -2, 2), 0)
+        task = jnp.argmin(jnp.where(is_open, jnp.where(has_one, order + urgency, low), jnp.inf), axis=0)
         at_least = jnp.where(has_one, at_most, jnp.maximum(search.start, 4 * at_task(floor, task)))
-        return Choice(is_open.any(axis=0), task, at_least, jnp.where(has_one & is_leading, jnp.inf, at_most))
+        return Choice(
+            is_open.any(axis=0), task, at_least, jnp.where(has_one & at_task(is_lowest, task), jnp.inf, at_most)
+        )
 
     return choose

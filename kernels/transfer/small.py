@@ -4,6 +4,7 @@ Products are broadcast multiply-adds, so they vectorise across cases and call no
 """
 
 import operator
+from collections.abc import Iterable
 from functools import reduce
 
 import jax
@@ -23,7 +24,7 @@ def product(a: Matrix, b: Matrix) -> Matrix:
 
 
 def _multiply_add(a: Matrix, b: Matrix) -> Matrix:
-    return reduce(operator.add, (a[:, k, None] * b[None, k] for k in range(len(b))))
+    return add_up(a[:, k, None] * b[None, k] for k in range(len(b)))
 
 
 def _batched(matrices: tuple[Matrix, Matrix], axes: tuple[int | None, int | None]) -> tuple[Matrix, int]:
@@ -57,8 +58,13 @@ def transpose(a: Matrix) -> Matrix:
 transposes = jax.vmap(transpose)
 
 
+def add_up(terms: Iterable[Array] | Array) -> Array:
+    """A sum of few terms, written out so that it fuses with what is around it."""
+    return reduce(operator.add, terms)
+
+
 def identity(like: Matrix) -> Float[np.ndarray, "row column *one"]:
-    return np.eye(*like.shape[:2]).reshape(*like.shape[:2], *(1,) * (like.ndim - 2))
+    return np.eye(like.shape[0], like.shape[1]).reshape(*like.shape[:2], *(1,) * (like.ndim - 2))
 
 
 def diagonal(a: Matrix) -> Float[Array, "row *case"]:
@@ -80,7 +86,7 @@ def invert(a: Matrix) -> tuple[Matrix, Float[Array, "row *case"]]:
         rest = jnp.where(here[None], 0.0, m) - column[:, None] * scaled[None]
         return jnp.where(here[:, None], scaled[None], rest), pivot
 
-    return jax.lax.scan(exchange, a, np.arange(a.shape[0], dtype=np.uint32))
+    return jax.lax.scan(exchange, a, jnp.arange(len(a), dtype=np.uint32))
 
 
 def ldl(a: Matrix) -> tuple[Matrix, Float[Array, "row *case"]]:
@@ -92,5 +98,5 @@ def ldl(a: Matrix) -> tuple[Matrix, Float[Array, "row *case"]]:
         column = jnp.where(index > k, row / jnp.where(row[k] == 0, jnp.inf, row[k]), index == k)
         return m - column[:, None] * row[None], (column, row[k])
 
-    columns, pivots = jax.lax.scan(reduce_column, a, np.arange(a.shape[0], dtype=np.uint32))[1]
+    columns, pivots = jax.lax.scan(reduce_column, a, jnp.arange(len(a), dtype=np.uint32))[1]
     return transpose(columns), pivots

@@ -87,7 +87,7 @@ def condense(transfers: Stack, spans: Spans) -> Link:
         link, _ = extend(port.unless(panel[1], empty), panel[0])
         return link.port, link
 
-    return jax.lax.scan(add, empty, (transfers, spans.is_first))[1]
+    return jax.lax.scan(add, empty, (transfers, jnp.asarray(spans.is_first)))[1]
 
 
 def end_stiffness(port: TwoPort) -> tuple[EndStiffness, Float[Array, "row *case"]]:
@@ -115,7 +115,7 @@ def recover(
 ) -> Float[Array, "panel end state load *case"]:
     """The state at both ends of every panel, from q at the start of each span and p at its end."""
 
-    def retreat(p: Matrix, panel: tuple) -> tuple[Matrix, tuple[Matrix, Matrix, Matrix]]:
+    def retreat(p: Matrix, panel: tuple) -> tuple[Matrix, Any]:
         link, d, P_d, q0, last_p, is_last = panel
         p = jnp.where(is_last, last_p, p)
         q = product(link.port.G, p) + product(link.port.F, q0) + d
@@ -123,7 +123,7 @@ def recover(
         return before, (before, q, p)
 
     q0 = start_q[spans.of_panel]
-    panels = (links, d, P_d, q0, end_p[spans.of_panel], spans.is_last)
-    _, (p_start, q_end, p_end) = jax.lax.scan(retreat, end_p[0], panels, reverse=True)
+    panels: tuple = (links, d, P_d, q0, end_p[spans.of_panel], spans.is_last)
+    p_start, q_end, p_end = jax.lax.scan(retreat, end_p[0], panels, reverse=True)[1]
     q_start = jnp.where(spans.is_first.reshape(-1, *(1,) * (q0.ndim - 1)), q0, jnp.roll(q_end, 1, axis=0))
     return jnp.stack([jnp.concatenate([q_start, p_start], 1), jnp.concatenate([q_end, p_end], 1)], axis=1)

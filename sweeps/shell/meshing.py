@@ -83,7 +83,7 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
         *(_waviness(a) / 2 for a in (*walls, *(found.pressures / peaks))),
         _roaming(found.pressures / peaks, found.switches),
     ]
-    change = reduce(np.maximum, rates, 1.0)
+    change = np.max(np.broadcast_arrays(*rates), axis=0).clip(1)
     by_error = (_ERROR_CONSTANT * (roots + 2 * change) ** 3 * change / tolerance) ** 0.25
     by_error *= _LONE_CASE_MARGIN if point.r.shape[-1] == 1 else 1
     by_growth = roots / min(allowed_growth(0.7 * tolerance), 0.9 * MAX_GROWTH)

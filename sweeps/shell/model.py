@@ -19,7 +19,7 @@ from cupola.kernels.shell.vibration import Vibration
 from cupola.kernels.verdict import conclude
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.formulas import Formulas
-from cupola.sweeps.model import Kernel
+from cupola.sweeps.model import Kernel, Model
 from cupola.sweeps.shell import selection
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, variables_at
 from cupola.sweeps.shell.faults import Sampled, find_faults, first_status
@@ -41,7 +41,7 @@ _RIVAL_HARMONICS, _RIVAL_WINDOW = 5, 1.3
 MAX_WORK = 1_500_000
 
 
-class ShellModel:
+class ShellModel(Model):
     def __init__(self, study: "ShellStudy", probes: Float[np.ndarray, "parameter probe"]) -> None:
         self.table, self.analyses, self.output = study.model, study.analysis, study.output
         self.names, self.tolerance = list(study.parameters), study.solver.tolerance
@@ -66,11 +66,11 @@ class ShellModel:
             )
         levels = range(self.plan.hardest_level + _SPARE_LEVELS + 1)
         self.top_level = max(level for level in levels if self._work(level) <= MAX_WORK)
-        self.notes = [describe_edge_zones(found)]
+        self.notes = notes = [describe_edge_zones(found)]
         if self.analyses.buckling:
-            self.notes.append("real shells buckle well below buckling_factor, which is a linear bifurcation load")
+            notes.append("real shells buckle well below buckling_factor, which is a linear bifurcation load")
         if study.output.variables is None and (key := missing_mass(self.table)):
-            self.notes.append(f"there is no mass among the results, because {key} is not given")
+            notes.append(f"there is no mass among the results, because {key} is not given")
 
     def _survey_probes(self, probes: np.ndarray) -> Findings:
         """The findings for the possible probes, with curves fitted closely enough."""

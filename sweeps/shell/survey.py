@@ -1,6 +1,6 @@
 """Look closely at a few cases without solving them: to plan the mesh, and to say why one is impossible."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -122,15 +122,15 @@ class Survey:
         pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading and loading.surface else none
         trees = [switch.tree for switch in find_switches(model)]
         curves, length = shell.meridian.curves, shell.meridian.length
-        findings = Findings(
-            *jax.tree.map(
-                lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0],
-                (point, section, equivalent_thickness(wall), edge_zone(section, point.r, point.y)),
-            ),
+        along = point, section, equivalent_thickness(wall), edge_zone(section, point.r, point.y)
+        findings: Any = (
+            *jax.tree.map(lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0], along),
             pressures[..., 0, :],
             (formulas.each(trees, variables_at(point)) if trees else none)[..., 0, :],
             length,
             shell.meridian.closed,
             jnp.zeros_like(length) if curves is None else jnp.where(curves.is_curve, curves.error[curves.row], 0.0),
         )
-        return findings, [jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults]
+        return Findings(*findings), [
+            jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults
+        ]

@@ -1,0 +1,72 @@
+"""What a static value with its gradient costs, in solves, for 2 variables and for 100.
+
+    python benchmarks/gradient.py
+
+The value is the water tower's peak stress, and the variables are its thickness profile. Both programs are compiled by
+a plain `jax.jit` of `cupola.function`, and timed in turn on one core.
+"""
+
+import time
+
+import jax
+import numpy as np
+from timing import in_new_process, pin_to_one_core
+
+import cupola
+
+ROUNDS, CALLS = 15, 10
+
+
+def tank(variables: int) -> cupola.Study:
+    ribs = {"count": 48, "height": 0.18, "width": 0.15}
+    return cupola.Study(
+        parameters={"t": np.linspace(0.25, 0.15, variables)},
+        model={
+            "kind": "shell",
+            "material": {"E": 3e10, "nu": 1 / 6},
+            "start": [5.196, 3],
+            "segments": [{"to": [15.588, 9], "thickness": "t", "meridional_ribs": ribs}],
+            "supports": [{"joint": 0, "fix": ["radial", "axial", "circumferential", "rotation"]}],
+            "loads": [{"type": "surface", "normal": "9810 * (9 - z)"}],
+        },
+        analysis={"static": {}},
+        output={"variables": ["stress_max"]},
+    )
+
+
+def measure(variables: int) -> str:
+    f, t = cupola.function(tank(variables)), np.linspace(0.25, 0.15, variables)
+
+    def stress(t: jax.Array) -> jax.Array:
+        return f({"t": t})["stress_max"]
+
+    with jax.enable_x64(True):
+        start = time.process_time()
+        gradient = jax.jit(jax.value_and_grad(stress)).lower(t).compile()
+        compile_seconds = time.process_time() - start
+        value = jax.jit(stress).lower(t).compile()
+        seconds = np.full(2, np.inf)
+        for _ in range(ROUNDS):
+            for k, program in enumerate((value, gradient)):
+                start = time.process_time()
+                for _ in range(CALLS):
+                    jax.block_until_ready(program(t))
+                seconds[k] = min(seconds[k], (time.process_time() - start) / CALLS)
+        step = 1e-5 * t
+        error = abs(2 * gradient(t)[1] @ step / (value(t + step) - value(t - step)) - 1)
+    return (
+        f"{variables:>10}{1e3 * seconds[0]:>12.2f}{1e3 * seconds[1]:>20.2f}{seconds[1] / seconds[0]:>9.1f}"
+        f"{compile_seconds:>13.1f}{error:>23.0e}"
+    )
+
+
+def main() -> None:
+    print(pin_to_one_core())
+    print(" variables   value, ms   with gradient, ms   solves   compile, s    against differences")
+    for variables in 2, 100:
+        print(in_new_process(measure, variables), flush=True)
+    print("Targets: at most 4 solves, and under 20 s to trace and compile.")
+
+
+if __name__ == "__main__":
+    main()
