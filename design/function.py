@@ -48,8 +48,9 @@ def function(study: Study) -> Callable[[Mapping[str, ArrayLike]], dict[str, Arra
         for name, value in given.items():
             if name not in defaults and name not in profiles:
                 raise StudyError(name, "this is not a parameter of the study", suggest(name, [*profiles, *defaults]))
-            if np.shape(value) != (shape := (len(profiles[name]),) if name in profiles else ()):
-                raise StudyError(name, f"its shape is {np.shape(value)}, not {shape}", "Use jax.vmap for many designs")
+            found_shape = (len(value),) if isinstance(value, list | tuple) else np.shape(value)
+            if found_shape != (shape := (len(profiles[name]),) if name in profiles else ()):
+                raise StudyError(name, f"its shape is {found_shape}, not {shape}", "Use jax.vmap for many designs")
         if not jax.enable_x64.value and any(isinstance(value, jax.core.Tracer) for value in jax.tree.leaves(given)):
             cause = "it is off, so JAX has rounded the parameters to float32"
             raise StudyError("jax_enable_x64", cause, "Put `with jax.enable_x64(True):` outside jit, vmap and grad")
@@ -57,7 +58,7 @@ def function(study: Study) -> Callable[[Mapping[str, ArrayLike]], dict[str, Arra
             values = jnp.array(list(defaults.values()), jnp.float64)
             for name, value in given.items():
                 first = list(defaults).index(profiles.get(name, [name])[0])
-                values = values.at[first : first + np.size(value)].set(jnp.asarray(value, jnp.float64))
+                values = values.at[first : first + len(profiles.get(name, [name]))].set(jnp.asarray(value, jnp.float64))
             found = rung(_LEVEL)(values)
             while not isinstance(level := found["next_level"], jax.core.Tracer) and level:
                 found = rung(int(level))(values)

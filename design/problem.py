@@ -26,6 +26,7 @@ class Limit(NamedTuple):
     outputs: frozenset[str]
     # An extreme, such as the peak stress, is limited through each of its parts, since several are usually active.
     by_parts: str | None
+    is_exact: bool = False  # it has only whole numbers to vary, which may sit right on it
 
     def sides(self, xp: Any, lookup: Callable[[str], Any], by_parts: bool) -> list[Any]:
         """Each shaped (element, case), or broadcastable to it."""
@@ -81,7 +82,8 @@ def _limit(
         is_extreme = isinstance(side, str) and side in used and outputs[side].extreme == extreme
         if is_extreme and used.isdisjoint(names_in(other)):
             return Limit(text, small, large, used, str(side))
-    return Limit(text, small, large, used, None)
+    is_exact = not used and (names & table.variables.keys()) <= set(table.whole_numbers)
+    return Limit(text, small, large, used, None, is_exact)
 
 
 class Box(NamedTuple):

@@ -31,12 +31,13 @@ def first_designs(table: Optimize, box: Box, values: np.ndarray) -> Lanes:
 
 
 def roundings(relaxed: Lanes, is_whole: np.ndarray, starts: int) -> Lanes:
-    """For each case, `starts` ways to round its design: to the nearest, up, down, and then mixtures."""
-    count = int(is_whole.sum())
-    mixtures = itertools.cycle(itertools.islice(itertools.product((0.0, 1.0), repeat=count), starts))
-    ways = np.array(list(itertools.islice(itertools.chain([[0.5] * count, [1.0] * count], mixtures), starts)))
+    """For each case, `starts` ways to round its design: to the nearest, the other way, up, down, then mixtures."""
+    whole, count = relaxed[:, is_whole], int(is_whole.sum())
+    nearest = whole % 1 >= 0.5
+    mixtures = itertools.cycle(itertools.islice(itertools.product((False, True), repeat=count), starts))
+    ways = itertools.islice(itertools.chain([nearest, ~nearest, True], mixtures), starts)
     designs = np.repeat(relaxed[:, None], starts, axis=1)
-    designs[:, :, is_whole] = np.floor(designs[:, :, is_whole] + ways.clip(1e-6, 1 - 1e-6))
+    designs[:, :, is_whole] = np.stack([np.where(up, np.ceil(whole), np.floor(whole)) for up in ways], axis=1)
     return designs.reshape(-1, len(is_whole))
 
 
@@ -55,6 +56,7 @@ class Searches:
     ) -> None:
         self._limits, self._owner, self._box, self._margin = limits, owner, box, margin
         self._values, self._starts, self._analyse = np.repeat(values, starts, axis=1), starts, analyse
+        self._margins = np.array([0.0, *(0.0 if limit.is_exact else margin for limit in limits[1:])])[owner]
         self._history: list[list[np.ndarray]] = [[] for _ in self._values.T]
 
     def run(
@@ -114,7 +116,7 @@ class Searches:
         with np.errstate(all="ignore"):
             small, large = np.arcsinh(found["sides"] / knees).swapaxes(0, 1)
             slopes = found["slopes"] / np.hypot(found["sides"], knees)[:, None] * self._box.rates(u)[:, :, None, None]
-            f, J = small - large + self._margin * (self._owner > 0), (slopes[:, :, 0] - slopes[:, :, 1]).swapaxes(1, 2)
+            f, J = small - large + self._margins, (slopes[:, :, 0] - slopes[:, :, 1]).swapaxes(1, 2)
         # NaN stands for a rib or face that is not there. A limit that is NaN throughout cannot be judged.
         is_known = np.all([(~np.isnan(f[:, self._owner == k])).any(axis=1) for k in range(len(self._limits))], axis=0)
         applies = np.isfinite(f)
@@ -170,7 +172,7 @@ class Searches:
             side = int(limit.is_upper) if k else int(limit.small == 0)
             shares[:, k] = multipliers[:, self._owner == k].sum(axis=1)
             prices[:, k] = np.nansum((multipliers * rates[:, side])[:, self._owner == k], axis=1)
-        is_active = (shares[:, 1:] > _LEAST_MULTIPLIER) | (margins < 0)
+        is_active = (shares[:, 1:] > _LEAST_MULTIPLIER) | (margins <= 0)
         with np.errstate(all="ignore"):
             prices = np.where(is_active, prices[:, 1:] / prices[:, :1], 0.0)
         status = np.where((margins < 0).any(axis=1) & ~descent.is_running[lanes], Status.INFEASIBLE, Status.NO_OPTIMUM)

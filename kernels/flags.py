@@ -19,6 +19,7 @@ class Status(IntEnum):
     HARMONIC_LIMIT = 11
     INFEASIBLE = 12
     NO_OPTIMUM = 13
+    SHEAR_PRESTRESS = 14
 
 
 class Caution(IntFlag):
@@ -30,6 +31,7 @@ class Caution(IntFlag):
     SINGULAR_APEX = 32
     UNEVEN_PRESTRESS = 64
     LOWEST_AT_LAST_HARMONIC = 128
+    OFFSET_SUPPORT = 256
 
 
 STATUS_ADVICE = {
@@ -43,9 +45,11 @@ STATUS_ADVICE = {
     Status.RIGID_BODY_MOTION: "a load drives a free rigid-body motion; add a support",
     Status.NOT_CONVERGED: "the finest mesh misses the tolerance; loosen solver.tolerance",
     Status.ILL_CONDITIONED: "round-off exceeds the tolerance; merge very short segments or stiffen very soft supports",
-    Status.MECHANISM: "the supports leave a mechanism, a rigid tilt or spin that the prestress drives; add a support",
+    Status.MECHANISM: "the supports leave a mechanism, a rigid tilt or spin that the prestress drives;"
+    " fix 'axial' and 'circumferential' somewhere",
     Status.PRESTRESS_BUCKLES: "the prestress is beyond the buckling load, so there is no frequency; lower the load",
     Status.HARMONIC_LIMIT: "the critical harmonic may lie beyond those searched; raise analysis.buckling.max_harmonic",
+    Status.SHEAR_PRESTRESS: "the prestress is mostly shear, as in torsion, and buckling by shear is not covered",
     Status.INFEASIBLE: "no design was found that meets the limits; widen the bounds or relax a limit",
     Status.NO_OPTIMUM: "the search stopped short of an optimum; raise optimize.max_iterations or narrow the bounds",
 }
@@ -56,8 +60,10 @@ CAUTION_ADVICE = {
     Caution.LARGE_DISPLACEMENT: "the deflection exceeds half the wall's thickness, where linear theory may not hold",
     Caution.FOURIER_NOT_CONVERGED: "the series round the axis is cut short; raise analysis.static.max_harmonic",
     Caution.OVERLAPPING_RIBS: "ribs are wider than their pitch somewhere, so their stiffness and mass count twice",
-    Caution.SINGULAR_APEX: "an apex has a point force, or is a sharp tip loaded unevenly; ignore the values there",
+    Caution.SINGULAR_APEX: "an apex has a point force, or is a sharp tip; ignore the values there",
     Caution.UNEVEN_PRESTRESS: "the prestress has shear, which is left out, or varies round the axis: buckling takes the"
     " worst meridian as if it held all round, and vibration the average",
+    Caution.OFFSET_SUPPORT: "the arm to an offset support cannot topple here, so a factor or frequency may be too high;"
+    " model the arm as a segment",
     Caution.LOWEST_AT_LAST_HARMONIC: "the lowest frequency is in the last harmonic asked for; try higher ones",
 }

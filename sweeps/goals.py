@@ -56,6 +56,8 @@ class Optimize(Table):
             raise ValueError("there must be one goal. Give either 'minimize' or 'maximize'")
         if len(set(self.subject_to)) < len(self.subject_to):
             raise ValueError("a limit in 'subject_to' is repeated. Give each once")
+        if self.whole_numbers and self.starts < 2:
+            raise ValueError("whole numbers are rounded once for each start, and both ways. Give at least 2 starts")
         for name in self.whole_numbers:
             if name not in self.variables:
                 raise ValueError(

@@ -128,10 +128,10 @@ def theory_limits(meshed: Meshed) -> dict[Caution, Array]:
     return {caution: jnp.any(where, axis=(0, 1, 2)) for caution, where in found.items()}
 
 
-def has_singular_apex(meshed: Meshed, loading: Loading) -> Array:
-    """Whether thin-shell theory gives unbounded stresses at a closed end."""
+def has_singular_apex(meshed: Meshed, loading: Loading, has_wide_plug: bool) -> Array:
+    """Whether stresses at a closed end are unbounded in theory, or are not resolved there."""
     closed, y = meshed.places.closed, meshed.point.y
     loaded = np.isin(range(len(closed)), loading.joints.joint if loading.joints else [])
     has_force = jnp.any(closed & (loaded | meshed.shell.supports.fixed[:, 1])[:, None], axis=0)
     is_sharp = (closed[0] & (jnp.abs(y[0, 0, 0]) > 1e-3)) | (closed[-1] & (jnp.abs(y[-1, -1, 0]) > 1e-3))
-    return has_force | (is_sharp & (max(loading.harmonics) > 0))
+    return has_force | (is_sharp & (has_wide_plug or max(loading.harmonics) > 0))

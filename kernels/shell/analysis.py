@@ -34,6 +34,7 @@ class Request(NamedTuple):
     joints: np.ndarray  # where reactions are reported
     tolerance: float
     static: bool  # whether its results are wanted, and not only as a prestress
+    has_wide_plug: bool
     vibration: Vibration | None
     buckling: Buckling | None
 
@@ -58,16 +59,20 @@ def analyse(
         results, more, checks = _statics(meshed, loading, request)
         found, evidence = found | more, evidence.merge(checks)
         is_valid &= ~evidence.has_failed()
-        series, is_uneven = stress_series(results, loading)
+        series, (is_uneven, is_mostly_shear) = stress_series(results, loading)
+        supports = meshed.shell.supports
+        has_arm = jnp.any((supports.dr != 0) | (supports.dz != 0), axis=(0, 1))
         if request.vibration and (case := request.vibration.prestress) is not None:
             stressed = average(jax.tree.map(lambda a: a[case], series), results.waves)
-            evidence = evidence.warn(Caution.UNEVEN_PRESTRESS, is_uneven[case])
+            evidence = evidence.warn(Caution.UNEVEN_PRESTRESS, is_uneven[case]).warn(Caution.OFFSET_SUPPORT, has_arm)
         if buckling := request.buckling:
+            evidence.failures[Status.SHEAR_PRESTRESS] = jnp.any(is_mostly_shear, axis=0)
             more, checks = jax.lax.map(
                 lambda one: buckle(meshed, one, results.waves, buckling, *common, is_valid), series
             )
             found, evidence = found | more, evidence.merge(jax.tree.map(lambda a: jnp.max(a, axis=0), checks))
             evidence = evidence.warn(Caution.UNEVEN_PRESTRESS, jnp.any(is_uneven, axis=0))
+            evidence = evidence.warn(Caution.OFFSET_SUPPORT, has_arm)
     if request.vibration:
         more, checks = vibrate(meshed, stressed, request.vibration, *common, is_valid)
         found, evidence = found | more, evidence.merge(checks)
@@ -111,7 +116,7 @@ def _statics(meshed: Meshed, loading: Loading, request: Request) -> tuple[Result
         cautions={
             Caution.LARGE_DISPLACEMENT: (accuracy.deflection > 0.5) & request.static,
             Caution.FOURIER_NOT_CONVERGED: found["fourier_tail"] > tolerance,
-            Caution.SINGULAR_APEX: has_singular_apex(meshed, loading),
+            Caution.SINGULAR_APEX: has_singular_apex(meshed, loading, request.has_wide_plug and request.static),
         },
     )
     return results, found, evidence

@@ -41,7 +41,9 @@ def _scales(meshed: Meshed, stressed: Stressed) -> tuple[Array, Array, Array]:
     section, (N_s, N_phi, _), r = meshed.section, stressed.wall, meshed.point.r
     along, around = (jnp.where(meshed.mesh.is_clear(), -force, 0.0).clip(0) for force in (N_s, N_phi))
     bending = section.free_bending(1) - section.poisson_bending**2 / section.free_bending(0)
-    softness = jnp.max(jnp.maximum(along / (section.twist + 1e-300), around / bending) * r**2, axis=(1, 2, 3))
+    # A wall with no twisting stiffness still has to bend both ways.
+    twisting = jnp.maximum(section.twist, jnp.sqrt(section.free_bending(0) * bending) / 4)
+    softness = jnp.max(jnp.maximum(along / twisting, around / bending) * r**2, axis=(1, 2, 3))
     if (rings := meshed.shell.rings) is not None and stressed.rings is not None:
         weakest = jnp.min(jnp.stack(ring_rigidities(rings)[1:]), axis=0) / 2 + 1e-300
         radius = meshed.places.r[rings.joint] + rings.dr
@@ -137,7 +139,7 @@ def buckle(
     tasks = jnp.where(is_found, n, 2.0), meridian, jnp.where(is_found, values, 1e-6 * start)
     refined, errors, shapes, knock_down = _map_where(one_mode, tasks, is_found.any(axis=1))
     factors = jnp.where(is_found, refined, jnp.inf)
-    reduced = jnp.where(is_found, refined * knock_down, jnp.inf)
+    reduced = jnp.where(is_found, refined * knock_down[0], jnp.inf)
     matches = (n[:, None] == harmonics[:, None]) & is_found[:, None]
     critical = {
         "buckling_harmonic": n[0],

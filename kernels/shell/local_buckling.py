@@ -12,8 +12,18 @@ from cupola.kernels.extremes import larger, largest, smallest
 from cupola.kernels.shell.equations import Prestress
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
+from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.wall import face_stress, rib_stress
 from cupola.kernels.tables import pick
+
+
+def _bay_lengths(shell: Shell) -> Array:
+    """For each segment, the distance between the nearest joints that a ring or a support holds round."""
+    is_frame = shell.supports.fixed[:, 0] | np.isin(
+        range(len(shell.supports.fixed)), shell.rings.joint if shell.rings else []
+    )
+    bay = np.cumsum(is_frame[:-1])
+    return jax.ops.segment_sum(shell.meridian.length, bay, bay[-1] + 1)[bay]
 
 
 def _skin_usage(meshed: Meshed, strains: list[Array]) -> Array:
@@ -29,7 +39,7 @@ def _skin_usage(meshed: Meshed, strains: list[Array]) -> Array:
     t = wall.thickness
     along, around, _ = (-t * stress for stress in face_stress(wall, meshed.shell.eccentric, strains, 0 * t))
     present = [False if ribs is None else ribs.smeared_thickness > 0 for ribs in wall.ribs]
-    least_alpha, least_beta = np.pi / pick(meshed.shell.meridian.length, meshed.mesh.segment), 2 / point.r
+    least_alpha, least_beta = np.pi / pick(_bay_lengths(meshed.shell), meshed.mesh.segment), 2 / point.r
     if hoops is not None:
         least_alpha = larger(least_alpha, np.pi * hoops.per_length * present[1])
     if stringers is not None:

@@ -20,8 +20,8 @@ _INSET = 1e-11
 class Apex(NamedTuple):
     """A closed end is a tiny rigid plug, and resultants are read clear of it. Both are fractions of the segment."""
 
-    plug: float = 0.0
-    clearance: float = 0.0
+    plug: Array | float
+    clearance: Array | float
 
 
 class Kinks(NamedTuple):
@@ -81,7 +81,7 @@ def inside(start: Fraction, end: Fraction, x: Fraction) -> Spot:
 
 
 def build_mesh(
-    meridian: Meridian, edges: list[np.ndarray], apexes: tuple[Apex, Apex], kinks: Kinks | None = None
+    meridian: Meridian, edges: list[np.ndarray], apexes: tuple[Apex, Apex] | None, kinks: Kinks | None = None
 ) -> Mesh:
     """`edges` runs from 0 to 1 for each segment."""
     count = len(edges)
@@ -90,7 +90,7 @@ def build_mesh(
     segment = np.repeat(np.arange(count), [len(x) for x in edges])
     x: Fraction = np.concatenate(edges)[:, None]
     clear: tuple[Fraction, Fraction] = (np.zeros((count, 1)), np.ones((count, 1)))
-    if any(apex.plug for apex in apexes):
+    if apexes is not None:
         first = (np.arange(count) == 0)[:, None] * meridian.closed[0]
         last = (np.arange(count) == count - 1)[:, None] * meridian.closed[-1]
         x = jnp.clip(x, (first * apexes[0].plug)[segment], (1 - last * apexes[1].plug)[segment])

@@ -57,7 +57,7 @@ _MOVES = {"u": "along the meridian", "v": "round the axis", "w": "outward"}
 
 VIBRATION = {
     "frequency": Output(_MODE, "Hz", "natural frequency; zero for a rigid motion"),
-    "frequency_min": Output((), "Hz", "lowest of the frequencies", extreme="min"),
+    "frequency_min": Output((), "Hz", "lowest of the frequencies that are not of a rigid motion", extreme="min"),
     **{f"mode_{x}": Output((*_MODE, *_ALONG), "1", f"mode of vibration, {way}") for x, way in _MOVES.items()},
 }
 

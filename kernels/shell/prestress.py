@@ -24,8 +24,13 @@ class Stressed(NamedTuple):
     rings: Float[Array, "*batch ring case"] | None  # hoop forces
 
 
-def stress_series(results: Results, loading: Loading) -> tuple[Stressed, Bool[Array, "load_case case"]]:
-    """Each field as (load_case, term, ...), and whether a load case has shear or varies round the axis."""
+class Unevenness(NamedTuple):
+    is_uneven: Bool[Array, "load_case case"]  # has shear, or varies round the axis
+    is_mostly_shear: Bool[Array, "load_case case"]
+
+
+def stress_series(results: Results, loading: Loading) -> tuple[Stressed, Unevenness]:
+    """Each field as (load_case, term, ...), and how far the load cases are from axisymmetric."""
     meshed, waves = results.meshed, results.waves
     point, state = meshed.point, results.response.states.at(PANEL_POINTS).swapaxes(0, 1)
     found = strains(point, meshed.section, waves.along(5), state)
@@ -42,10 +47,17 @@ def stress_series(results: Results, loading: Loading) -> tuple[Stressed, Bool[Ar
     wall, found, shear = jax.tree.map(
         lambda a: series(a)[..., None, :], (Prestress(N_s, N_phi, pressure), found, N_sphi)
     )
-    size = jnp.max(jnp.where(meshed.mesh.is_clear(), jnp.abs(wall.N_s) + jnp.abs(wall.N_phi), 0.0), axis=(2, 3, 4))
-    uneven = jnp.max(size * (waves.numbers(1) > 0) + jnp.max(jnp.abs(shear), axis=(2, 3, 4)), axis=1)
+
+    def largest(a: Array) -> Array:
+        """On any meridian, at most."""
+        return jnp.max(jnp.where(meshed.mesh.is_clear(), jnp.sum(a, axis=1), 0.0), axis=(1, 2, 3))
+
+    varies, sizes = waves.numbers(4) > 0, jnp.abs(wall.N_s) + jnp.abs(wall.N_phi)
+    compression = jnp.maximum(*(largest(jnp.where(varies, jnp.abs(force), -force)) for force in wall[:2]))
+    shear, negligible = largest(jnp.abs(shear)), 1e-3 * largest(sizes)
+    unevenness = Unevenness(shear + largest(sizes * varies) > negligible, shear > negligible + 5 * compression)
     rings = None if meshed.shell.rings is None else series(results.hoop_forces())
-    return Stressed(wall, found, rings), uneven > 1e-3 * jnp.max(size, axis=1)
+    return Stressed(wall, found, rings), unevenness
 
 
 def _sum(series: Stressed, factors: Float[Array, "term meridian case"]) -> Stressed:

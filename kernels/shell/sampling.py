@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 from cupola.kernels.extremes import largest
 from cupola.kernels.shell.joints import Places, ring_mass
 from cupola.kernels.shell.meridian import Fraction, Point
-from cupola.kernels.shell.mesh import Mesh, Spot, inside
+from cupola.kernels.shell.mesh import Apex, Mesh, Spot, inside
 from cupola.kernels.shell.structure import Shell
-from cupola.kernels.shell.wall import Stiffness, Wall, mass_per_area, stiffness
+from cupola.kernels.shell.wall import Stiffness, Wall, equivalent_thickness, mass_per_area, stiffness
 from cupola.kernels.tables import Index, pick
 from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS
 
@@ -29,6 +29,26 @@ def sample(shell: Shell, segment: Index, spot: Spot) -> Sample:
     nudged = point.moved(jnp.asarray(spot.nudge), pick(shell.meridian.length, segment))
     wall = shell.wall(segment, nudged)
     return Sample(point, nudged, wall, stiffness(wall, shell.eccentric))
+
+
+def widen_at_tips(shell: Shell, apexes: tuple[Apex, Apex], share: float) -> tuple[Apex, Apex]:
+    """Plugs of at least that share of the thickness times the slope.
+
+    Closer to the tip of a cone, bending and stretching differ so much that one is lost in the other's round-off.
+    """
+    ends = np.array([[0], [len(shell.meridian.length) - 1]])
+    at = sample(shell, ends, Spot(np.array([[1e-9], [1 - 1e-9]])))
+    least = jax.lax.stop_gradient(
+        share * equivalent_thickness(at.wall) * jnp.abs(at.point.y) / pick(shell.meridian.length, ends)
+    )
+
+    def widened(apex: Apex, least: Array) -> Apex:
+        if not apex.plug:
+            return apex
+        plug = jnp.maximum(apex.plug, least)
+        return Apex(plug, jnp.maximum(apex.clearance * jnp.sqrt(plug / apex.plug), 3 * plug))
+
+    return widened(apexes[0], least[0]), widened(apexes[1], least[1])
 
 
 class Meshed(NamedTuple):

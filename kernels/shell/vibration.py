@@ -66,13 +66,15 @@ def vibrate(
     )
     frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, squares)) / (2 * np.pi))
     shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, moves, joints, shapes))
-    found = {"frequency": frequency, "frequency_min": smallest(frequency.reshape(-1, cases))}
-    found["parts/frequency_min"] = frequency.reshape(-1, cases)
+    elastic = jnp.where(is_rigid & ~is_rigid.all(axis=(0, 1)), jnp.inf, frequency).reshape(-1, cases)
+    found = {"frequency": frequency, "frequency_min": smallest(elastic), "parts/frequency_min": elastic}
     found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
 
     last = max(wanted.harmonics)
     is_falling = (
-        (jnp.argmin(frequency[:, 0], axis=0) == wanted.harmonics.index(last)) & (len(harmonics) > 1) & (last > 1)
+        (jnp.argmin(elastic, axis=0) // wanted.modes == wanted.harmonics.index(last))
+        & (len(harmonics) > 1)
+        & (last > 1)
     )
     failures = {
         Status.MECHANISM: jnp.any(rigid.is_driven, axis=0),

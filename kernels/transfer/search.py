@@ -66,7 +66,9 @@ class Search(NamedTuple):
             problem = choice.task // self.shape[1]
             tally = self.tally(problem, trial)
             # Landing exactly on an eigenvalue gives infinity, and a count that is right for one side or the other.
-            is_sound &= ~choice.wanted | (~jnp.isnan(tally.log_determinant) & (current.tries < 400))
+            is_sound &= ~choice.wanted | (
+                ~jnp.isnan(tally.log_determinant) & (tally.below >= 0) & (current.tries < 400)
+            )
             here = (np.arange(self.shape[0])[:, None, None] == problem) & choice.wanted & is_sound
             is_task = np.arange(np.prod(self.shape)).reshape(*self.shape, 1) == choice.task
             brackets = _narrow(brackets, here, Bound(trial, *tally))._replace(tries=brackets.tries + (here & is_task))
@@ -85,7 +87,7 @@ class Search(NamedTuple):
         trusted = is_alone & (high < 1.5 * low) & (brackets.tries % 5 != 4) & (guess > low) & (guess < high)
         opened = jnp.maximum(4 * low, choice.at_least)
         trial = jnp.where(high == jnp.inf, opened, jnp.where(trusted, guess, halved))
-        return jnp.where(high > choice.at_most * (1 + 2 * self.precision), jnp.minimum(opened, choice.at_most), trial)
+        return jnp.where(high > choice.at_most * _ROUGHLY, jnp.minimum(opened, choice.at_most), trial)
 
 
 def at_task(table: Table, task: Array) -> PerCase:

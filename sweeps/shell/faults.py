@@ -62,6 +62,13 @@ def find_faults(
     faults = [*_geometry(model, at), *_sections(model, at), *_rings(model, at.shell), *_supports(model, at.shell)]
     if loading is not None:
         faults += _loads(model, harmonics, formulas, loading, at)
+    # Under symmetric axial loads these directions only repeat what closing the apex does already.
+    sideways = {f"model.supports[{i}].fix": s.joint for i, s in enumerate(model.supports) if set(s.fix) - {"axial"}}
+    moves_sideways = analyses.buckling or (analyses.vibration and min(analyses.vibration.harmonics) < 2)
+    if sideways and (moves_sideways or 1 in harmonics.solved or harmonics.families == 2):
+        found = at.shell.meridian.closed[np.array(list(sideways.values()))]
+        cause, fix = "a point can only hold a shell along the axis", 'Use fix = ["axial"], or open the apex'
+        faults.append(Fault(Status.INVALID_SUPPORT, list(sideways), found, cause, fix))
     if analyses.vibration:
         keys, found = [f"model.segments[{i}]" for i in at.segment], mass_per_area(at.wall) + 0 * at.point.r <= 0
         faults.append(Fault(Status.INVALID_MATERIAL, keys, found, "it has no mass to vibrate", "Give it a density"))
@@ -86,6 +93,10 @@ def _geometry(model: ShellTable, at: Sampled) -> Iterator[Fault]:
     yield fault(ends[1:], meridian.chord <= 1e-9 * size, "the segment has zero length", "Move its end, or remove it")
     cause = "the meridian touches the axis between its ends"
     yield fault(ends[1:-1], meridian.closed[1:-1], cause, "Use r = 0 at the first or last joint only")
+    for end, others in (0, slice(2, None)), (-1, slice(None, -2)):
+        gap = jnp.abs(meridian.r[others] - meridian.r[end]) + jnp.abs(meridian.z[others] - meridian.z[end])
+        cause = f"this joint is on the meridian's {'last' if end else 'first'}, but the two would not be joined"
+        yield fault(ends[others], gap <= 1e-9 * size, cause, "Model half of a closed loop, with symmetry supports")
     if (arcs := meridian.arcs) is not None:
         keys = [f"{key}.center" for key in segments]
         cause = "the arc's ends are not on one circle about this centre"
@@ -213,8 +224,3 @@ def _loads(
         yield fault(
             [f"model.combinations.{k}" for k in model.combinations], ~jnp.isfinite(loading.combinations), *not_finite
         )
-    # Under symmetric axial loads these directions only repeat what closing the apex does already.
-    sideways = {f"model.supports[{i}].fix": s.joint for i, s in enumerate(model.supports) if set(s.fix) - {"axial"}}
-    if sideways and (1 in harmonics.solved or harmonics.families == 2):
-        found, cause = closed[np.array(list(sideways.values()))], "a point can only hold a shell along the axis"
-        yield Fault(Status.INVALID_SUPPORT, list(sideways), found, cause, 'Use fix = ["axial"], or open the apex')

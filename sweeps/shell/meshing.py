@@ -64,8 +64,7 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
     """`found` holds possible cases only."""
     point, length = found.point, found.length[:, None]
     harmonics = demands.harmonics
-    may_sway = 1 in harmonics or demands.buckles
-    apexes = _apex(found, 0, may_sway, tolerance), _apex(found, -1, may_sway, tolerance)
+    apexes = _apex(found, 0, tolerance), _apex(found, -1, tolerance)
     within = np.ones(point.r.shape, bool)
     within[0] &= (apexes[0].plug <= GRID)[:, None] | ~found.closed[0]
     within[-1] &= (1 - apexes[1].plug >= GRID)[:, None] | ~found.closed[-1]
@@ -139,17 +138,15 @@ def _roaming(pressures: np.ndarray, switches: np.ndarray) -> Along:
     return needed
 
 
-def _apex(found: Findings, end: int, may_sway: bool, tolerance: float) -> Apex:
+def _apex(found: Findings, end: int, tolerance: float) -> Apex:
     """The plug disturbs resultants by (plug / distance)^2, and extrapolating to the apex errs by distance^2."""
     if not (closed := found.closed[end]).any():
-        return Apex()
+        return Apex(0.0, 0.0)
     length, thickness = found.length[end], found.thickness[end, end]
     slope = np.abs(found.point.y[end, end]) + 1e-12
     reach = reduce(np.minimum, (length, np.sqrt(found.point.r[end].max(axis=0) * thickness), thickness / slope))
-    # At the tip of a cone, a smaller plug would lose sway to round-off in the bending terms.
-    plug = np.maximum(max(0.01 * tolerance, 1e-8) * reach, 1e-4 * thickness * slope * may_sway)
-    plug, reach = (float(np.min((a / length)[closed])) for a in (np.minimum(plug, 1e-3 * reach), reach))
-    plug = max(plug, 10 * GRID[0])
+    reach = float(np.min((reach / length)[closed]))
+    plug = max(float(np.clip(0.01 * tolerance, 1e-8, 1e-5)) * reach, 10 * GRID[0])
     return Apex(plug, float(np.sqrt(plug * reach)))
 
 

@@ -13,7 +13,7 @@ from cupola.kernels.shell.analysis import Request, analyse
 from cupola.kernels.shell.buckling import Buckling
 from cupola.kernels.shell.mesh import Kinks, Mesh, build_mesh
 from cupola.kernels.shell.outputs import BUCKLING, MODE_SHAPES, VIBRATION
-from cupola.kernels.shell.sampling import lay_out
+from cupola.kernels.shell.sampling import lay_out, widen_at_tips
 from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.vibration import Vibration
 from cupola.kernels.verdict import conclude
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 _CURVE_TERMS = (48, 160, 512)
 _SPARE_LEVELS = 6
+# In thicknesses, at the tip of a cone. Counts start to go wrong at a hundredth of the second.
+_TIP_PLUG, _TIP_PLUG_FOR_COUNTING = 1e-4, 1e-2
 # So many harmonics at most, within so many times the critical factor: for the stored curve, and for an optimiser.
 _CURVE_HARMONICS, _CURVE_WINDOW = 32, 4.0
 _RIVAL_HARMONICS, _RIVAL_WINDOW = 5, 1.3
@@ -145,6 +147,7 @@ class ShellModel(Model):
             joints=np.array(selection.supported_joints(self.table), int),
             tolerance=self.tolerance,
             static=self.analyses.static is not None,
+            has_wide_plug=bool(self.analyses.vibration or self.analyses.buckling),
             vibration=vibration,
             buckling=buckling,
         )
@@ -161,7 +164,12 @@ class ShellModel(Model):
                 np.array(is_singular)[switch],
                 lambda number, point: frozen.select(trees, number[None, None], variables_at(point)),
             )
-        return build_mesh(shell.meridian, self.plan.edges(level), self.plan.apexes, kinks)
+        apexes = None
+        if any(apex.plug for apex in self.plan.apexes):
+            has_eigenvalues = self.analyses.vibration or self.analyses.buckling
+            share = _TIP_PLUG_FOR_COUNTING if has_eigenvalues else _TIP_PLUG * (max(self.harmonics.solved) > 0)
+            apexes = widen_at_tips(shell, self.plan.apexes, share)
+        return build_mesh(shell.meridian, self.plan.edges(level), apexes, kinks)
 
     def _solve(
         self, level: int, names: tuple[str, ...], tolerance: float, values: Float[Array, "parameter case"]

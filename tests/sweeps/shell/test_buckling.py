@@ -23,6 +23,7 @@ def test_random_shells_against_a_dense_solver(seed):
     model = random_shell(seed)
     model["loads"] = [pressure("-2e4 * exp(-z / 4)"), {"type": "line", "joint": 3, "radial": -3e4}, {"type": "gravity"}]
     found = buckle(model, [*CRITICAL, "buckling_curve"]).squeeze()
+    assert found.warnings & Caution.OFFSET_SUPPORT
     exact = Ritz(model, 6).buckling(range(36))
     assert found.buckling_harmonic == exact.argmin()
     assert found.buckling_factor == pytest.approx(exact.min(), rel=1e-4)
@@ -36,16 +37,16 @@ def test_axial_load_gives_the_classical_stress_among_clustered_modes_at_any_scal
     R, t, length = 1.0, 0.004, 1.0
     loads = [{"type": "line", "joint": 1, "axial": "-N"}]
     model = shell([R, 0], {"to": [R, length], "thickness": t}, material=STEEL | {"nu": 0}, supports=SIMPLY, loads=loads)
-    forces = np.array([1e-4, 1e6, 1e14, 0, -1e6])
+    forces = np.array([1e-4, 1e6, 1e14, 3e5, 7e5, 0, -1e6])
     found = buckle(model, parameters={"N": 1}, grid={"N": list(forces)}).squeeze()
     assert not found.status.any()
-    critical = found.buckling_factor.values[:3] * forces[:3]
+    critical = found.buckling_factor.values[:5] * forces[:5]
     exact = Ritz(model | {"loads": [loads[0] | {"axial": -1}]}, 10).buckling(range(18))
     assert np.sum(exact < 1.02 * exact.min()) > 8
     assert miss(critical, exact.min()) < 1e-5
     assert miss(critical, E * t**2 / (np.sqrt(3) * R)) < 0.02
-    assert np.isposinf(found.buckling_factor[3:]).all()
-    assert np.isnan(found.buckling_harmonic[3:]).all()
+    assert np.isposinf(found.buckling_factor[5:]).all()
+    assert np.isnan(found.buckling_harmonic[5:]).all()
 
 
 def test_external_pressure_from_a_ring_like_tube_to_a_short_one_of_over_a_hundred_waves():
@@ -117,11 +118,11 @@ def test_local_buckling_and_knock_down_follow_the_handbook():
     ribs = {"count": count, "height": "h", "width": b}
     model = shell(
         [R, 0],
-        {"to": [R, 1], "thickness": t, "meridional_ribs": ribs},
+        *({"to": [R, z], "thickness": t, "meridional_ribs": ribs} for z in (0.01, 0.02, 1)),
         material=STEEL | {"nu": 0},
         rib_model="centroidal",
-        supports=SIMPLY,
-        loads=[{"type": "line", "joint": 1, "axial": -load}],
+        supports=[SIMPLY[0], SIMPLY[1] | {"joint": 3}],
+        loads=[{"type": "line", "joint": 3, "axial": -load}],
     )
     names = [f"{kind}_buckling_factor" for kind in ("skin", "rib", "local", "reduced")]
     names += ["buckling_factor", "knock_down_factor"]
@@ -139,6 +140,9 @@ def test_local_buckling_and_knock_down_follow_the_handbook():
     assert miss(found.reduced_buckling_factor, found.buckling_factor * found.knock_down_factor) < 1e-12
 
 
-def test_a_search_that_is_cut_short_says_so():
+def test_a_search_that_is_cut_short_or_a_load_that_is_mostly_shear_says_so():
     model = shell([1, 0], {"to": [1, 0.3], "thickness": 0.004}, supports=SIMPLY, loads=[pressure(-1e5)])
-    assert buckle(model, tolerance=1e-2, options={"max_harmonic": 8}).status == Status.HARMONIC_LIMIT
+    model["loads"].append({"type": "line", "joint": 1, "circumferential": "S"})
+    model["supports"] = [SIMPLY[0], {"joint": 1, "fix": ["radial"]}]
+    found = buckle(model, tolerance=1e-2, options={"max_harmonic": 8}, parameters={"S": 0}, grid={"S": [0, 1e7]})
+    assert found.status.values.tolist() == [Status.HARMONIC_LIMIT, Status.SHEAR_PRESTRESS]

@@ -28,6 +28,7 @@ def tube(*segments, **keys):
         (tube(WALL | {"to": [-1, 2]}), "model.segments[0].to", "r >= 0"),
         (tube(WALL, WALL), "model.segments[1].to", "zero length"),
         (tube(WALL | {"to": [0, 2]}, WALL), "model.segments[0].to", "touches the axis"),
+        (tube(WALL, WALL | {"to": [2, 1]}, WALL | {"to": [1, 0]}), "model.segments[2].to", "closed loop"),
         (tube(WALL | {"center": [0, 0]}), "model.segments[0].center", "one circle"),
         (tube(WALL | {"center": [1, 1]}), "model.segments[0].center", "two arcs"),
         (tube(WALL | {"radius": "1 + z"}), "model.segments[0].radius", "misses an end"),
@@ -72,6 +73,12 @@ def test_bad_models(model, key, says):
 def test_bad_outputs(output, says):
     with pytest.raises(cupola.StudyError, match=says):
         cupola.run(study(tube(), **output))
+
+
+def test_an_apex_cannot_be_held_sideways():
+    model = shell([0, 0], {"to": [1, 0], "thickness": 0.01})
+    with pytest.raises(cupola.StudyError, match="along the axis"):
+        solve(model, analysis={"vibration": {}})
 
 
 def test_each_limit_of_the_theory_is_flagged_when_it_is_crossed(here):

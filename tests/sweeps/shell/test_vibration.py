@@ -42,10 +42,11 @@ def test_clamped_plate():
 def test_a_free_ring_has_its_rigid_modes_at_zero():
     R, t = 1.0, 0.002
     model = shell([R, 0], {"to": [R, 0.05], "thickness": t}, material=STEEL | {"nu": 0}, supports=[])
-    found = vibrate(model, [0, 1, 2, 3], 4, ["frequency", "mode_u", "mode_v", "mode_w"])
+    found = vibrate(model, [0, 1, 2, 3], 4, ["frequency", "frequency_min", "mode_u", "mode_v", "mode_w"])
     f, hoop = found.frequency.values, np.sqrt(E / DENSITY) / (2 * np.pi * R)
     assert (f[:2, :2] == 0).all()
     assert (f[:2, 2:] > 1).all()
+    assert found.frequency_min == f[2, 0]
     assert np.abs(f[0] / hoop - 1).min() < 1e-6
     for n in 2, 3:
         assert f[n, 0] == pytest.approx(hoop * t / (np.sqrt(12) * R) * n * (n**2 - 1) / np.sqrt(n**2 + 1), rel=1e-5)
@@ -75,3 +76,16 @@ def test_prestress_lowers_the_frequency_to_zero_at_buckling():
     found = vibrate(model, [6], 1, prestress="default", parameters={"share": 0}, grid=grid, tolerance=1e-4).squeeze()
     assert found.status.values.tolist() == [0, 0, Status.PRESTRESS_BUCKLES]
     assert found.frequency[1] / found.frequency[0] == pytest.approx(0.5, rel=2e-3)
+
+
+@pytest.mark.parametrize("points", [[[2, 0], [0, "h"]], [[0, "h"], [2, 0]]], ids=["to the tip", "from the tip"])
+def test_no_mode_is_lost_at_the_tip_of_a_cone(points):
+    def cone(height):
+        start, end = ([r, height if z == "h" else z] for r, z in points)
+        return shell(start, {"to": end, "thickness": 0.01}, supports=[{"joint": points.index([2, 0]), "fix": CLAMP}])
+
+    harmonics = [1, 2, 8]
+    found = vibrate(cone("h"), harmonics, 1, parameters={"h": 1}, grid={"h": [0.0, 0.5, 3.0]}, tolerance=1e-4)
+    for height in found.h.values:
+        exact = [Ritz(cone(height), 12).frequencies(n, 1)[0] for n in harmonics]
+        np.testing.assert_allclose(found.frequency.sel(h=height), exact, rtol=1e-4)
