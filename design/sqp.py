@@ -61,7 +61,11 @@ class Descent:
         lanes = np.flatnonzero(self.is_running)
         u, f, J, radius = self.u[lanes], self.at.f[lanes], self.at.J[lanes], self.radius[lanes, None]
         low, high = np.maximum(self.low[lanes] - u, -radius), np.minimum(self.high[lanes] - u, radius)
-        step, self.multipliers[lanes] = solve(Quadratic(f, J, self.B[lanes], low, high, self.multipliers[lanes]))
+        # A violation that is within the slack need not be mended by a step too short to do so.
+        excused = np.minimum(self.violation(f), self.slack / 2)[:, None] * ~self.is_goal
+        step, self.multipliers[lanes] = solve(
+            Quadratic(f - excused, J, self.B[lanes], low, high, self.multipliers[lanes])
+        )
         # A step that all but reaches a bound is meant to.
         trial = np.where(u + step < self.low[lanes] + 1e-5 * radius, self.low[lanes], u + step)
         trial = np.where(trial > self.high[lanes] - 1e-5 * radius, self.high[lanes], trial)
@@ -90,7 +94,7 @@ class Descent:
         self.weight[lanes] = weight = np.maximum(needed, self.weight[lanes] / 4)
 
         def merit(f: Elements) -> np.ndarray:
-            return self.goal(f) + weight * self.violation(f)
+            return self.goal(f) + weight * np.maximum(self.violation(f), self.slack / 2)
 
         promised = merit(f) - merit(hoped) - np.einsum("lv,lvw,lw->l", step, self.B[lanes], step) / 2
         gained = np.where(found.is_solved, merit(f) - merit(found.f), -np.inf)

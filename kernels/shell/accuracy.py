@@ -109,7 +109,7 @@ def theory_limits(meshed: Meshed) -> dict[Caution, Array]:
     # Every cone is thick at its very tip, where little is at stake.
     near_apex = (closed[segment] | closed[segment + 1])[:, None, None] & (r < widest / 4)
     curvature = jnp.maximum(jnp.where(near_apex, 0.0, jnp.maximum(jnp.abs(point.y) / r, bend)), 1 / (2 * widest))
-    sparse, overlapping = jnp.zeros(r.shape, bool), jnp.zeros(r.shape, bool)
+    sparse = overlapping = jnp.zeros((1, 1, 1, 1), bool)
     for direction, ribs in enumerate(wall.ribs):
         if ribs is None:
             continue

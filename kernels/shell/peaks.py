@@ -22,8 +22,8 @@ _GRID_VALUES_AT_ONCE = 2**21
 
 def peak(
     field: Float[Array, "patch component term x case"], is_sine: list[bool], waves: Waves
-) -> tuple[Float[Array, " case"], Float[Array, "patch case"]]:
-    """The peak of all, and of each patch: one panel in one load case at one depth, sampled at PEAK_POINTS."""
+) -> tuple[Float[Array, " case"], Float[Array, "part case"]]:
+    """The peak, and its parts. A patch is one panel in one load case at one depth, sampled at PEAK_POINTS."""
     angles, between = waves.search_angles()
     with jax.ensure_compile_time_eval():
         on_grid = np.stack([waves.at(angles, sine) for sine in is_sine])
@@ -48,11 +48,18 @@ def peak(
     def summit(patches: Array, place: Array) -> Array:
         x, angle = jnp.asarray(PEAK_POINTS)[place // len(angles)], jnp.asarray(angles)[place % len(angles)]
         square = _climb(jnp.moveaxis(patches, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0)
-        return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
+        return _root(square)
 
     best = _best_few(hoped)
     chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0), jnp.take_along_axis(places, best, axis=0)
-    return largest(summit(*chosen)), summit(field, places)
+    # Within a patch, the peak can jump from one end to the other, so the ends are parts of their own.
+    at_ends = add_up(jnp.einsum("pctxk,cta->caxpk", field[:, :, :, :: len(PEAK_POINTS) - 1], on_grid) ** 2)
+    at_ends = _root(largest(at_ends))
+    return largest(summit(*chosen)), jnp.concatenate([summit(field, places), *at_ends])
+
+
+def _root(square: Array) -> Array:
+    return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
 
 
 def _best_few(scores: Float[Array, "patch case"]) -> Array:

@@ -133,7 +133,8 @@ def _sections(model: ShellTable, at: Sampled) -> Iterator[Fault]:
     wall, keys = at.wall, [f"model.segments[{i}]" for i in at.segment]
 
     def rows(x: Array) -> Array:
-        return jnp.broadcast_to(x, at.point.r.shape)
+        """What all segments share is blamed on the first. Spreading it out would have XLA fold huge constants."""
+        return x if x.ndim == at.point.r.ndim else x.reshape(1, -1)
 
     def fault(name: str, x: Array, may_be_zero: bool = False) -> Fault:
         found, cause = (_negative(x), "negative") if may_be_zero else (_not_positive(x), "zero, negative")

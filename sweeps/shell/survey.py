@@ -131,6 +131,5 @@ class Survey:
             shell.meridian.closed,
             jnp.zeros_like(length) if curves is None else jnp.where(curves.is_curve, curves.error[curves.row], 0.0),
         )
-        return Findings(*findings), [
-            jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults
-        ]
+        found = [jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults]
+        return Findings(*findings), [jnp.broadcast_to(rows, (len(rows), values.shape[1])) for rows in found]
