@@ -85,7 +85,7 @@ class Descent:
         u, f, multipliers = self.u[lanes], self.at.f[lanes], self.multipliers[lanes]
         slope = np.einsum("le,lev->lv", multipliers, self.at.J[lanes])
         room = np.where(slope > 0, u - self.low[lanes], self.high[lanes] - u)
-        spare = np.where(self.is_goal, self.goal(f)[:, None] - f, np.abs(f))
+        spare = np.where(self.is_goal, self.goal(f)[:, None] - f, (np.abs(f) - self.slack).clip(0))
         return np.sum(np.abs(slope) * room, axis=1) + 10 * np.sum(multipliers * spare, axis=1)
 
     def _try(self, lanes: np.ndarray, trial: Lanes, hoped: Elements, found: Local) -> None:
