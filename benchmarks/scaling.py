@@ -3,7 +3,8 @@
     python benchmarks/scaling.py
 
 The study is the water tower's ribbed cone under harmonic 2, over Sobol samples. Each row is a process of its own, which
-runs the sweep twice: first with start-up and compilation, then without.
+runs the sweep first with start-up and compilation, then without. The small sweep is averaged over as many cases as the
+large one has, since a shared machine's speed varies from second to second.
 """
 
 import contextlib
@@ -51,19 +52,19 @@ def cone(cases: int) -> cupola.Study:
 
 
 def measure(cases: int, workers: int) -> Row:
-    study = cone(cases)
+    study, repeats = cone(cases), LARGE // cases
     marks = [time.perf_counter()]
     with (
         tempfile.TemporaryDirectory() as folder,
         cluster.connect(None, None, workers) if workers else contextlib.nullcontext() as client,
     ):
-        for name in ("first.zarr", "second.zarr"):
-            outcome = run_to_store(study, Path(folder, name), resources=Resources("cpu", client))
+        for run in range(1 + repeats):
+            outcome = run_to_store(study, Path(folder, f"{run}.zarr"), resources=Resources("cpu", client))
             marks.append(time.perf_counter())
             if outcome.solved != cases:
                 raise SystemExit(f"Only {outcome.solved} of {cases} cases were solved.")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Row(marks[1] - marks[0], marks[2] - marks[1], peak)
+    return Row(marks[1] - marks[0], (marks[-1] - marks[1]) / repeats, peak)
 
 
 def main() -> None:
