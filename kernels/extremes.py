@@ -5,7 +5,9 @@ rounding, so that none does, and the derivative is then zero or NaN. These choos
 and hypot, which are built on them.
 """
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -24,3 +26,13 @@ def largest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
 
 def smallest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
     return -largest(-a)
+
+
+def smallest_few(a: Float[Array, "item case"], count: int) -> tuple[Array, Float[Array, "count case"]]:
+    """The places and values of the smallest, in order; infinity once the items run out. Not for differentiating."""
+
+    def take(left: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        best = jnp.argmin(left, axis=0)
+        return jnp.where(np.arange(len(left))[:, None] == best, jnp.inf, left), (best, jnp.min(left, axis=0))
+
+    return jax.lax.scan(take, a, length=count)[1]

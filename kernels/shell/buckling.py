@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from cupola.kernels.extremes import smallest_few
 from cupola.kernels.flags import Status
 from cupola.kernels.shell.joints import ring_rigidities
 from cupola.kernels.shell.local_buckling import local_factors, nasa_knock_down
@@ -66,14 +67,6 @@ def _on_meridian(stressed: Stressed, meridian: Array) -> Stressed:
     return jax.tree.map(pick, stressed)
 
 
-def _lowest(values: Float[Array, "harmonic case"], count: int) -> tuple[Array, Array]:
-    def take(left: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        best = jnp.argmin(left, axis=0)
-        return jnp.where(np.arange(len(left))[:, None] == best, jnp.inf, left), (best, jnp.min(left, axis=0))
-
-    return jax.lax.scan(take, values, length=count)[1]
-
-
 def _map_where(function: Callable[[Any], Any], tasks: Any, is_needed: Array) -> Any:
     """As lax.map, with ones in place of results that are not needed."""
     if len(is_needed) == 1:
@@ -118,7 +111,7 @@ def buckle(
     choose = lowest_of_all(search, floor.reshape(*search.shape, -1), ceiling, wanted.window)
     brackets, is_sound = search.run(choose, is_valid & ~is_driven)
     closed = jnp.where(search.is_closed(brackets), brackets.low.value, jnp.inf).reshape(floor.shape)
-    n, values = _lowest(jnp.min(closed, axis=1), wanted.kept)
+    n, values = smallest_few(jnp.min(closed, axis=1), wanted.kept)
     meridian = jnp.take_along_axis(jnp.argmin(closed, axis=1), n, axis=0)
     is_found = (values <= wanted.window * values[0]) & (values < jnp.inf) & (values > 0) & is_sound
 

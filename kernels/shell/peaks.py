@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
 
-from cupola.kernels.extremes import largest
+from cupola.kernels.extremes import largest, smallest_few
 from cupola.kernels.shell.waves import Waves
 from cupola.kernels.transfer.small import add_up
 
@@ -50,7 +50,7 @@ def peak(
         square = _climb(jnp.moveaxis(patches, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0)
         return _root(square)
 
-    best = _best_few(hoped)
+    best, _ = smallest_few(-hoped, _CANDIDATES)
     chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0), jnp.take_along_axis(places, best, axis=0)
     # Within a patch, the peak can jump from one end to the other, so the ends are parts of their own.
     at_ends = add_up(jnp.einsum("pctxk,cta->caxpk", field[:, :, :, :: len(PEAK_POINTS) - 1], on_grid) ** 2)
@@ -60,14 +60,6 @@ def peak(
 
 def _root(square: Array) -> Array:
     return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
-
-
-def _best_few(scores: Float[Array, "patch case"]) -> Array:
-    def take_best(left: Array, _: None) -> tuple[Array, Array]:
-        best = jnp.argmax(left, axis=0)
-        return jnp.where(np.arange(len(left))[:, None] == best, -1.0, left), best
-
-    return jax.lax.scan(take_best, scores, length=_CANDIDATES)[1]
 
 
 def _gain(values: Array, axis: int) -> Array:

@@ -147,7 +147,7 @@ class ShellModel(Model):
             joints=np.array(selection.supported_joints(self.table), int),
             tolerance=self.tolerance,
             static=self.analyses.static is not None,
-            has_wide_plug=bool(self.analyses.vibration or self.analyses.buckling),
+            has_wide_plug=self.analyses.has_eigenvalues,
             vibration=vibration,
             buckling=buckling,
         )
@@ -166,8 +166,8 @@ class ShellModel(Model):
             )
         apexes = None
         if any(apex.plug for apex in self.plan.apexes):
-            has_eigenvalues = self.analyses.vibration or self.analyses.buckling
-            share = _TIP_PLUG_FOR_COUNTING if has_eigenvalues else _TIP_PLUG * (max(self.harmonics.solved) > 0)
+            static_share = _TIP_PLUG * (max(self.harmonics.solved) > 0)
+            share = _TIP_PLUG_FOR_COUNTING if self.analyses.has_eigenvalues else static_share
             apexes = widen_at_tips(shell, self.plan.apexes, share)
         return build_mesh(shell.meridian, self.plan.edges(level), apexes, kinks)
 

@@ -285,6 +285,10 @@ class Analyses(Table):
     buckling: BucklingTable | None = None
 
     @property
+    def has_eigenvalues(self) -> bool:
+        return bool(self.vibration or self.buckling)
+
+    @property
     def needs_loads(self) -> bool:
         return bool(self.static or self.buckling or (self.vibration and self.vibration.prestress is not None))
 
