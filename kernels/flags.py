@@ -20,6 +20,9 @@ class Status(IntEnum):
     INFEASIBLE = 12
     NO_OPTIMUM = 13
     SHEAR_PRESTRESS = 14
+    RESONANCE = 15
+    MEMBER_TOO_SHORT = 16
+    FRAME_MECHANISM = 17
 
 
 class Caution(IntFlag):
@@ -32,6 +35,8 @@ class Caution(IntFlag):
     UNEVEN_PRESTRESS = 64
     LOWEST_AT_LAST_HARMONIC = 128
     OFFSET_SUPPORT = 256
+    LARGE_ROTATION = 512
+    DEEP_MEMBER = 1024
 
 
 STATUS_ADVICE = {
@@ -50,6 +55,9 @@ STATUS_ADVICE = {
     Status.PRESTRESS_BUCKLES: "the prestress is beyond the buckling load, so there is no frequency; lower the load",
     Status.HARMONIC_LIMIT: "the critical harmonic may lie beyond those searched; raise analysis.buckling.max_harmonic",
     Status.SHEAR_PRESTRESS: "the prestress is mostly shear, as in torsion, and buckling by shear is not covered",
+    Status.RESONANCE: "a load is at a natural frequency and nothing damps it; add damping or move the frequency",
+    Status.MEMBER_TOO_SHORT: "a member is too short beside the others to solve; merge its two nodes",
+    Status.FRAME_MECHANISM: "the frame is a mechanism; add a support or remove a hinge",
     Status.INFEASIBLE: "no design was found that meets the limits; widen the bounds or relax a limit",
     Status.NO_OPTIMUM: "the search stopped short of an optimum; raise optimize.max_iterations or narrow the bounds",
 }
@@ -65,5 +73,8 @@ CAUTION_ADVICE = {
     " worst meridian as if it held all round, and vibration the average",
     Caution.OFFSET_SUPPORT: "the arm to an offset support cannot topple here, so a factor or frequency may be too high;"
     " model the arm as a segment",
+    Caution.LARGE_ROTATION: "a section turns by more than 0.1 rad, where linear theory may not hold",
+    Caution.DEEP_MEMBER: "a mode or forced wave is short beside a member's depth, where shear deformation and the"
+    " inertia of turning sections lower the frequencies",
     Caution.LOWEST_AT_LAST_HARMONIC: "the lowest frequency is in the last harmonic asked for; try higher ones",
 }

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+PARTS = "parts/"
+
 
 class Output(NamedTuple):
     dims: tuple[str, ...]

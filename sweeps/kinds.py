@@ -7,7 +7,15 @@ from typing import Any
 from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.schema import StudySchema
 
-KINDS = {"shell": "cupola.sweeps.shell.study:ShellStudy"}
+KINDS = {
+    "shell": "cupola.sweeps.shell.study:ShellStudy",
+    "frame": "cupola.sweeps.frame.study:FrameStudy",
+    "oscillator": "cupola.sweeps.oscillator.study:OscillatorStudy",
+    "footing": "cupola.sweeps.soil.footing:FootingStudy",
+    "slope": "cupola.sweeps.soil.slope:SlopeStudy",
+    "limit_slope": "cupola.sweeps.soil.limit_slope:LimitSlopeStudy",
+    "wall": "cupola.sweeps.soil.wall:WallStudy",
+}
 
 
 def schema_for(tables: Mapping[str, Any]) -> type[StudySchema]:

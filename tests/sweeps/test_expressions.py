@@ -4,7 +4,7 @@ import math
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cupola.sweeps.expressions import evaluate, parse, switches
@@ -81,6 +81,7 @@ PIECES = [
 
 @settings(derandomize=True, max_examples=500, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=12))
+@example("pi")
 def test_any_text_is_refused_or_means_what_it_does_in_python(text):
     try:
         tree = parse(text, ["t", "z"])
@@ -89,7 +90,7 @@ def test_any_text_is_refused_or_means_what_it_does_in_python(text):
         return
     values = {"t": 0.7, "z": 1.3}
     with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError, TypeError):
-        expected = float(eval(" ".join(text.split()), {"sqrt": math.sqrt, "log": math.log}, values))
+        expected = float(eval(" ".join(text.split()), dict(vars(math)), dict(values)))
         assert evaluate(np, tree, values.get) == pytest.approx(expected)
 
 

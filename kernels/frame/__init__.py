@@ -1,0 +1,1 @@
+"""Beams, rods and plane frames."""

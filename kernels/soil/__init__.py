@@ -1,0 +1,1 @@
+"""Footings, slopes and retaining walls."""

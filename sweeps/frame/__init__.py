@@ -1,0 +1,1 @@
+"""From a frame study to the input of its kernel."""

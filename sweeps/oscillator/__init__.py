@@ -1,0 +1,1 @@
+"""From an oscillator study to the input of its kernel."""

@@ -1,0 +1,1 @@
+"""From soil studies to the input of their kernels."""
