@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +18,8 @@ from cupola.sweeps import limits
 from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.sampling import SAMPLERS
 from cupola.sweeps.schema import GridRange, Samples, Sweep
-from cupola.sweeps.table import CaseTable
+from cupola.sweeps.table import NumberTable
+from cupola.sweeps.units import Unit, conversion, standard_unit
 
 CASE = "case"
 MAX_PROBES = 16
@@ -105,7 +107,7 @@ def make_cases(sweep: Sweep, defaults: Mapping[str, float], folder: Path) -> Cas
     if sweep.samples:
         axes = {"sweep.samples.ranges": _sample_axis(sweep.samples), **axes}
     if sweep.table:
-        axes = {"sweep.table": _table_axis(CaseTable(folder / sweep.table, defaults)), **axes}
+        axes = {"sweep.table": _table_axis(NumberTable(folder / sweep.table, defaults, _to_standard)), **axes}
     swept: dict[str, str] = {}
     for key, axis in axes.items():
         for name in axis.parameters:
@@ -167,7 +169,7 @@ def _sample_axis(samples: Samples) -> Axis:
     return Axis(CASE, samples.count, tuple(samples.ranges), lambda span: low + (high - low) * draw(span), factors)
 
 
-def _table_axis(table: CaseTable) -> Axis:
+def _table_axis(table: NumberTable) -> Axis:
     """Its probes are real rows, because a mix of its columns' extremes may be no design at all."""
     axis = Axis(CASE, table.size, table.names, table.read)
 
@@ -183,3 +185,7 @@ def _table_axis(table: CaseTable) -> Axis:
     centre = central_row(np.stack([central_row(rows) for rows in axis.scan()]))
     rows = [tuple(centre), *dict.fromkeys(tuple(row) for row in extremes)]
     return axis._replace(factors=[[dict(zip(table.names, row, strict=True)) for row in rows]])
+
+
+def _to_standard(name: str, unit: Unit, key: str) -> Decimal:
+    return conversion(unit, standard_unit(unit), key, "this column takes")

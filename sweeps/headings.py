@@ -1,0 +1,110 @@
+"""What a table's header says of each column, and the checks that nothing passed over could change the result."""
+
+import itertools
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from cupola.sweeps.columns import Cell, Column, Convert
+from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.header import Header, bare_unit, fold
+from cupola.sweeps.numerals import read_numeral
+from cupola.sweeps.sheets import Row
+from cupola.sweeps.units import is_unit
+
+_LABEL = re.compile(
+    r"#|((case|run|row|design)_?)?(|id|no\.?|nr\.?|number|index|name|label)|(note|comment|remark)s?|date"
+)
+_SUMMARY = re.compile(r"(total|sum|mean|average)s?:?", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(r"(?<!\d )\b(mm|cm|kN|[kMG]Pa)\b")
+
+
+def holds_units(header: Header, row: Row) -> bool:
+    cells = [cell for index, heading in enumerate(header.headings) if heading.names and (cell := _cell(row, index))]
+    return bool(cells) and not any(map(read_numeral, row[1])) and all(map(is_unit, filter(None, map(bare_unit, cells))))
+
+
+def named_columns(header: Header, units_row: Row | None, convert: Convert) -> Iterator[Column]:
+    for index, heading in enumerate(header.headings):
+        if not heading.names:
+            continue
+        unit = Cell(header.row, heading.unit) if heading.unit else None
+        if units_row and (below := bare_unit(_cell(units_row, index))):
+            if unit and unit.text != below:
+                cause = f"the column {heading.text!r} has a second unit, {below!r}"
+                raise StudyError(header.sheet.place(units_row[0]), cause, "Keep one of them")
+            unit = Cell(units_row[0], below)
+        yield Column(header.sheet, heading.names[0], index, unit, convert)
+
+
+def check_names(header: Header, names: Collection[str], needs_all: bool, first_rows: Sequence[Row]) -> list[str]:
+    """Returns notes on the columns that are left out. Those of numbers are refused, as they may be misspelt."""
+    place, notes = header.sheet.place(header.row), []
+    found = [heading.names[0] for heading in header.headings if heading.names]
+    for heading in header.headings:
+        if len(heading.names) > 1:
+            cause = f"the column {heading.text!r} could be {' or '.join(map(repr, heading.names))}"
+            raise StudyError(place, cause, "Write it in the same letter case")
+        if heading.names and found.count(heading.names[0]) > 1:
+            raise StudyError(place, f"the column '{heading.names[0]}' appears twice", "Keep one of them")
+    if needs_all:
+        if missing := [name for name in names if name not in found]:
+            raise StudyError(place, f"there is no column '{missing[0]}'", f"Name the columns {', '.join(names)}")
+        return []
+    for index, heading in enumerate(header.headings):
+        if heading.names or not heading.text or (found and _LABEL.fullmatch(fold(heading.text))):
+            continue
+        if read_numeral(heading.text):
+            raise StudyError(place, "a column has no name", "Start the table with a row of parameter names")
+        cells = [cell for row in first_rows if (cell := _cell(row, index))]
+        if not found or 2 * sum(map(_is_quantity, cells[:100])) >= len(cells[:100]):
+            name = re.split(r" ?[(\[]", heading.text)[0]
+            fix = f"{suggest(name, names)}, or head it 'note' to have it ignored"
+            raise StudyError(place, f"the column {heading.text[:40]!r} is not in [parameters]", fix)
+        notes.append(f"{place}: the column {heading.text[:40]!r} holds text and is ignored")
+    return notes
+
+
+def check_title(header: Header, columns: Sequence[Column]) -> None:
+    for row, cells in header.above:
+        filled = [cell for cell in cells if cell.strip()]
+        if len(filled) >= len(columns) and all(map(_is_quantity, filled)):
+            cause = "this row of numbers is above the header"
+            raise StudyError(header.sheet.place(row), cause, "Move it below the header, or remove it")
+        if (unit := _UNIT_IN_TITLE.search(" ".join(filled))) and not any(column.has_unit for column in columns):
+            cause = f"this row mentions {unit[0]}, but the columns have no units and would be read as SI"
+            raise StudyError(header.sheet.place(row), cause, f"Put units in the header, as in '{columns[0].name} [m]'")
+
+
+def by_column(header: Header, batch: Sequence[Row], done: int) -> list[Sequence[str]]:
+    """The cells under each heading, for rows that follow `done` others. No cell may lie outside the table."""
+    columns: list[Sequence[str]] = list(itertools.zip_longest(*(cells for _, cells in batch), fillvalue=""))
+    columns += [[""] * len(batch)] * (len(header.headings) - len(columns))
+    has_labels = any(heading.text and not heading.names for heading in header.headings)
+    for index, cells in enumerate(columns):
+        heading = header.headings[index] if index < len(header.headings) else None
+        if heading and heading.names:
+            continue
+        for offset, (cell, (row, whole)) in enumerate(zip(map(str.strip, cells), batch, strict=True)):
+            if heading and heading.text:
+                if offset == len(batch) - 1 and index == 0 and _SUMMARY.fullmatch(cell):
+                    raise StudyError(header.sheet.place(row), f"the row {cell!r} sums up the others", "Remove it")
+            elif heading:
+                # pandas and R number the rows in a first column with no name.
+                if cell and not (index == 0 and cell in (str(done + offset), str(done + offset + 1))):
+                    cause = f"{cell[:40]!r} is in a column that has no name"
+                    raise StudyError(header.sheet.place(row), cause, "Name the column in the header, or remove it")
+            # After a decimal comma, the last number of a row would pass for a label.
+            elif cell or (has_labels and header.sheet.delimiter == "," and index < len(whole)):
+                cause = f"the row has {len(whole)} cells but the header has {len(header.headings)}"
+                fix = "Remove the extra cell. With decimal commas, put semicolons between the columns"
+                raise StudyError(header.sheet.place(row), cause, fix)
+    return columns
+
+
+def _cell(row: Row, index: int) -> str:
+    return row[1][index].strip() if index < len(row[1]) else ""
+
+
+def _is_quantity(cell: str) -> bool:
+    numeral = read_numeral(cell)
+    return numeral is not None and (not numeral.unit or is_unit(numeral.unit))
