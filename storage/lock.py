@@ -72,6 +72,12 @@ def read_token(location: Location) -> str | None:
     return _read(location).get("token")
 
 
+@as_os_errors()
+def ignores_case(location: Location) -> bool:
+    """Whether the store's disk takes `w` and `W` for one name. The lock must be held, as its file is the probe."""
+    return bool(location.fs.exists(_lock_path(location).removesuffix("lock") + "LOCK"))
+
+
 def _lock_path(location: Location) -> str:
     folder, slash, name = location.path.rpartition("/")
     if not slash or not name:

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +15,10 @@ from jaxtyping import Float
 
 from cupola.sweeps import limits
 from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.quantities import ParameterUnits
 from cupola.sweeps.sampling import SAMPLERS
 from cupola.sweeps.schema import GridRange, Samples, Sweep
 from cupola.sweeps.table import NumberTable
-from cupola.sweeps.units import Unit, conversion, standard_unit
 
 CASE = "case"
 MAX_PROBES = 16
@@ -47,6 +46,7 @@ class Axis(NamedTuple):
 class Cases:
     defaults: Mapping[str, float]
     axes: Sequence[Axis]
+    notes: Sequence[str] = ()  # on how the table was read
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -101,13 +101,15 @@ class Cases:
         return digest.hexdigest()
 
 
-def make_cases(sweep: Sweep, defaults: Mapping[str, float], folder: Path) -> Cases:
+def make_cases(sweep: Sweep, defaults: Mapping[str, float], folder: Path, units: ParameterUnits) -> Cases:
     """`folder` is where the name of a table is looked up."""
     axes = {f"sweep.grid.{name}": _grid_axis(name, values) for name, values in sweep.grid.items()}
     if sweep.samples:
         axes = {"sweep.samples.ranges": _sample_axis(sweep.samples), **axes}
+    notes = []
     if sweep.table:
-        axes = {"sweep.table": _table_axis(NumberTable(folder / sweep.table, defaults, _to_standard)), **axes}
+        table = NumberTable(folder / sweep.table, defaults, units.factor)
+        axes, notes = {"sweep.table": _table_axis(table, units), **axes}, table.notes
     swept: dict[str, str] = {}
     for key, axis in axes.items():
         for name in axis.parameters:
@@ -117,7 +119,7 @@ def make_cases(sweep: Sweep, defaults: Mapping[str, float], folder: Path) -> Cas
             if name in swept:
                 raise StudyError(key, f"'{name}' is also swept by {swept[name]}", "Sweep it in one place")
             swept[name] = key
-    cases = Cases(defaults, list(axes.values()))
+    cases = Cases(defaults, list(axes.values()), notes)
     if len(axes) > limits.SWEEP_DIMENSIONS:
         cause = f"{len(axes)} dimensions are over the limit of {limits.SWEEP_DIMENSIONS}"
         raise StudyError("sweep.grid", cause, "Use [sweep.samples] for so many parameters")
@@ -169,7 +171,7 @@ def _sample_axis(samples: Samples) -> Axis:
     return Axis(CASE, samples.count, tuple(samples.ranges), lambda span: low + (high - low) * draw(span), factors)
 
 
-def _table_axis(table: NumberTable) -> Axis:
+def _table_axis(table: NumberTable, units: ParameterUnits) -> Axis:
     """Its probes are real rows, because a mix of its columns' extremes may be no design at all."""
     axis = Axis(CASE, table.size, table.names, table.read)
 
@@ -177,6 +179,9 @@ def _table_axis(table: NumberTable) -> Axis:
         return rows[np.stack([rows.argmin(axis=0), rows.argmax(axis=0)], axis=1).ravel()]
 
     extremes = extreme_rows(np.concatenate([extreme_rows(rows) for rows in axis.scan()]))
+    for name, values in zip(table.names, extremes.T, strict=True):
+        if name in table.without_unit:
+            units.check_bare(name, values.tolist(), table.place)
     low, high = extremes.min(axis=0) / 2, extremes.max(axis=0) / 2
 
     def central_row(rows: np.ndarray) -> np.ndarray:
@@ -185,7 +190,3 @@ def _table_axis(table: NumberTable) -> Axis:
     centre = central_row(np.stack([central_row(rows) for rows in axis.scan()]))
     rows = [tuple(centre), *dict.fromkeys(tuple(row) for row in extremes)]
     return axis._replace(factors=[[dict(zip(table.names, row, strict=True)) for row in rows]])
-
-
-def _to_standard(name: str, unit: Unit, key: str) -> Decimal:
-    return conversion(unit, standard_unit(unit), key, "this column takes")

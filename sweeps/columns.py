@@ -26,6 +26,7 @@ _FIRST_CERTAIN = re.compile(f"^(?! *[+-]?{DOUBTFUL} *$).*[.,]", re.MULTILINE)
 class Cell(NamedTuple):
     row: int
     text: str
+    number: str = ""  # as `float` reads it
 
 
 class Column:
@@ -91,6 +92,7 @@ class Column:
         value = math.nan
         if numeral := read_numeral(text):
             if numeral.mark:
+                cell = cell._replace(number=numeral.text)
                 (self.doubtful if numeral.is_doubtful else self.certain).setdefault(numeral.mark, cell)
             is_grouped = numeral.is_doubtful and numeral.mark == self.thousands_mark
             factor = self._factor_of(numeral.unit, row) if numeral.unit else self._factor
@@ -120,21 +122,21 @@ def settle_marks(columns: Sequence[Column], delimiter: str | None) -> list[str]:
     doubted = {mark for column in columns for mark in column.doubtful}
     for column in columns:
         certain = column.certain or in_table
+        # Below 0,95 a 1.250 is as likely to have been typed with the other mark as to be a thousand times larger.
+        is_small = any(abs(float(cell.number)) < 100 for cell in column.certain.values())
         for mark, cell in column.doubtful.items():
-            numeral = read_numeral(cell.text)
-            assert numeral
-            decimal, whole = numeral.text, numeral.text.replace(".", "")
-            where = f"{column.sheet.place(cell.row)}: {cell.text!r} is read as"
             if certain.keys() == {mark}:
                 continue
-            if len(certain) == 1:
+            decimal, whole = f"{float(cell.number):g}", cell.number.replace(".", "")
+            read_as = f"{column.sheet.place(cell.row)}: {cell.text!r} is read as"
+            if len(certain) == 1 and not is_small:
                 ((other, proof),) = certain.items()
                 column.thousands_mark = mark
-                notes.append(f"{where} {whole}, since {proof.text!r} has a decimal {_MARK_NAMES[other]}")
-            # Semicolons are the sign of a country that sets off thousands with points.
+                notes.append(f"{read_as} {whole}, since {proof.text!r} has a decimal {_MARK_NAMES[other]}")
+            # Semicolons are the sign of a country that may set off thousands with points.
             elif certain or "," in doubted or delimiter == ";":
-                fix = f"Write {whole}, or {decimal.replace('.', mark)}0 with a fourth decimal"
-                raise column.fault(cell, f"is ambiguous: it could be {float(decimal):g} or {whole}", fix)
+                fix = f"Write {whole}, or add a fourth decimal: {cell.number.replace('.', mark)}0"
+                raise column.fault(cell, f"is ambiguous: it could be {decimal} or {whole}", fix)
             elif delimiter in ("\t", None):
-                notes.append(f"{where} {float(decimal):g}, with a decimal point")
+                notes.append(f"{read_as} {decimal}, with a decimal point")
     return notes

@@ -12,6 +12,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
+from cupola.sweeps.numerals import plain_characters
+
 MAX_LENGTH = 4000
 MAX_DEPTH = 100
 # The fraction of a segment's or member's length. No expression can spell it, and no parameter can shadow it.
@@ -41,14 +43,25 @@ def parse(text: str, known: Collection[str]) -> Tree:
     """Raises ValueError, with the cause and the fix, unless `text` is an expression in the `known` names."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression has over {MAX_LENGTH} characters. Shorten it")
-    if "#" in text:
+    if "#" in plain_characters(text):
         raise ValueError("an expression cannot hold '#'. Put the comment after the closing quote")
+    if (body := _syntax(text)) is None:
+        form = 'Write one like "2 * t + 0.1", in SI units; a quantity in it needs a parameter of its own'
+        raise ValueError(f"{text!r} is not an expression. {form}")
+    return _convert(body, known, 1)
+
+
+def is_formula(text: str) -> bool:
+    """In form, whatever its names are: "6 / s" is one, and "6 s" is not."""
+    return len(text) <= MAX_LENGTH and _syntax(text) is not None
+
+
+def _syntax(text: str) -> ast.expr | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            body = ast.parse(" ".join(text.split()), mode="eval").body
+            return ast.parse(" ".join(plain_characters(text).split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ValueError(f'{text!r} is not an expression. Write one like "2 * t + 0.1", in SI units') from None
-    return _convert(body, known, 1)
+        return None
 
 
 def _convert(node: ast.expr, known: Collection[str], depth: int) -> Tree:

@@ -53,7 +53,7 @@ class Names:
             name, _, unit = name.partition(",")
         names = [name] if name in self._exact else self._folded.get(fold(name), [])
         # These are signs of the wrong delimiter too.
-        return Heading(text, [] if re.search(r"[,;|\[\]]", unit) else names, bare_unit(unit))
+        return Heading(text, [] if re.search(r"[,;|\[\]]|\).*\(", unit) else names, bare_unit(unit))
 
 
 def fold(name: str) -> str:

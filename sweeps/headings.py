@@ -9,18 +9,18 @@ from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.header import Header, bare_unit, fold
 from cupola.sweeps.numerals import read_numeral
 from cupola.sweeps.sheets import Row
-from cupola.sweeps.units import is_unit
+from cupola.sweeps.units import is_quantity, is_unit
 
 _LABEL = re.compile(
-    r"#|((case|run|row|design)_?)?(|id|no\.?|nr\.?|number|index|name|label)|(note|comment|remark)s?|date"
+    r"((case|run|row|design)_?)?(|#|id|no\.?|nr\.?|number|index|name|label)|(note|comment|remark)s?|date|unnamed:_0"
 )
-_SUMMARY = re.compile(r"(total|sum|mean|average)s?:?", re.IGNORECASE)
+_TOTAL = re.compile(r"(total|sum):?", re.IGNORECASE)
 _UNIT_IN_TITLE = re.compile(r"(?<!\d )\b(mm|cm|kN|[kMG]Pa)\b")
 
 
 def holds_units(header: Header, row: Row) -> bool:
     cells = [cell for index, heading in enumerate(header.headings) if heading.names and (cell := _cell(row, index))]
-    return bool(cells) and not any(map(read_numeral, row[1])) and all(map(is_unit, filter(None, map(bare_unit, cells))))
+    return any(cell != "1" for cell in cells) and all(map(is_unit, filter(None, map(bare_unit, cells))))
 
 
 def named_columns(header: Header, units_row: Row | None, convert: Convert) -> Iterator[Column]:
@@ -56,7 +56,7 @@ def check_names(header: Header, names: Collection[str], needs_all: bool, first_r
         if read_numeral(heading.text):
             raise StudyError(place, "a column has no name", "Start the table with a row of parameter names")
         cells = [cell for row in first_rows if (cell := _cell(row, index))]
-        if not found or 2 * sum(map(_is_quantity, cells[:100])) >= len(cells[:100]):
+        if not found or 2 * sum(map(is_quantity, cells[:100])) >= len(cells[:100]):
             name = re.split(r" ?[(\[]", heading.text)[0]
             fix = f"{suggest(name, names)}, or head it 'note' to have it ignored"
             raise StudyError(place, f"the column {heading.text[:40]!r} is not in [parameters]", fix)
@@ -64,47 +64,46 @@ def check_names(header: Header, names: Collection[str], needs_all: bool, first_r
     return notes
 
 
-def check_title(header: Header, columns: Sequence[Column]) -> None:
+def check_title(header: Header, columns: Sequence[Column]) -> list[str]:
+    """Returns notes on the rows above the header that hold a number, which their author may expect to count."""
+    notes = []
     for row, cells in header.above:
         filled = [cell for cell in cells if cell.strip()]
-        if len(filled) >= len(columns) and all(map(_is_quantity, filled)):
+        if len(filled) >= len(columns) and all(map(is_quantity, filled)):
             cause = "this row of numbers is above the header"
             raise StudyError(header.sheet.place(row), cause, "Move it below the header, or remove it")
         if (unit := _UNIT_IN_TITLE.search(" ".join(filled))) and not any(column.has_unit for column in columns):
             cause = f"this row mentions {unit[0]}, but the columns have no units and would be read as SI"
             raise StudyError(header.sheet.place(row), cause, f"Put units in the header, as in '{columns[0].name} [m]'")
+        if any(map(is_quantity, filled)):
+            notes.append(f"{header.sheet.place(row)}: this row is above the header and is ignored")
+    return notes
 
 
 def by_column(header: Header, batch: Sequence[Row], done: int) -> list[Sequence[str]]:
     """The cells under each heading, for rows that follow `done` others. No cell may lie outside the table."""
-    columns: list[Sequence[str]] = list(itertools.zip_longest(*(cells for _, cells in batch), fillvalue=""))
-    columns += [[""] * len(batch)] * (len(header.headings) - len(columns))
-    has_labels = any(heading.text and not heading.names for heading in header.headings)
-    for index, cells in enumerate(columns):
-        heading = header.headings[index] if index < len(header.headings) else None
-        if heading and heading.names:
+    width, place = len(header.headings), header.sheet.place
+    # After a decimal comma, the last number of a row would pass for a label.
+    is_strict = header.sheet.delimiter == "," and any(h.text and not h.names for h in header.headings)
+    for row, cells in batch:
+        if len(cells) > width and (is_strict or "".join(cells[width:]).strip()):
+            fix = "Remove the extra cell. With decimal commas, put semicolons between the columns"
+            raise StudyError(place(row), "the row has more cells than the header", fix)
+    blank = [""] * width
+    columns = itertools.zip_longest(blank, *(cells for _, cells in batch), fillvalue="")
+    found: list[Sequence[str]] = [column[1:] for column in itertools.islice(columns, width)]
+    for index, heading in enumerate(header.headings):
+        if heading.names or (heading.text and index):
             continue
-        for offset, (cell, (row, whole)) in enumerate(zip(map(str.strip, cells), batch, strict=True)):
-            if heading and heading.text:
-                if offset == len(batch) - 1 and index == 0 and _SUMMARY.fullmatch(cell):
-                    raise StudyError(header.sheet.place(row), f"the row {cell!r} sums up the others", "Remove it")
-            elif heading:
-                # pandas and R number the rows in a first column with no name.
-                if cell and not (index == 0 and cell in (str(done + offset), str(done + offset + 1))):
-                    cause = f"{cell[:40]!r} is in a column that has no name"
-                    raise StudyError(header.sheet.place(row), cause, "Name the column in the header, or remove it")
-            # After a decimal comma, the last number of a row would pass for a label.
-            elif cell or (has_labels and header.sheet.delimiter == "," and index < len(whole)):
-                cause = f"the row has {len(whole)} cells but the header has {len(header.headings)}"
-                fix = "Remove the extra cell. With decimal commas, put semicolons between the columns"
-                raise StudyError(header.sheet.place(row), cause, fix)
-    return columns
+        for count, (cell, (row, _)) in enumerate(zip(map(str.strip, found[index]), batch, strict=True), done):
+            if _TOTAL.fullmatch(cell):
+                raise StudyError(place(row), f"the row {cell!r} sums up the others", "Remove it")
+            # pandas and R number the rows in a first column with no name.
+            if cell and not heading.text and (index or cell not in (str(count), str(count + 1))):
+                cause = f"{cell[:40]!r} is in a column that has no name"
+                raise StudyError(place(row), cause, "Name the column in the header, or remove it")
+    return found
 
 
 def _cell(row: Row, index: int) -> str:
     return row[1][index].strip() if index < len(row[1]) else ""
-
-
-def _is_quantity(cell: str) -> bool:
-    numeral = read_numeral(cell)
-    return numeral is not None and (not numeral.unit or is_unit(numeral.unit))

@@ -15,7 +15,7 @@ _NUMERAL = re.compile(
     r"""(?P<sign>[+-]?)\ ?
     (?P<digits> [1-9][0-9]{0,2} (?:[ '][0-9]{3})+ (?:[.,][0-9]*)? | [.,]?[0-9][0-9.,]*+ )
     (?P<exponent> [eE][+-]?[0-9]+ )?+
-    \s*+ (?P<unit> (?:[^\W\d_]|[%°˚‰℃℉\u3380-\u33df]|(?<=\s)1\ ?/|/\ ?[^\W\d]) .* )?""",
+    \s*+ (?P<unit> (?:[^\W\d_¹²³⁰-⁹¼-¾]|[%°˚‰℃℉\u3380-\u33df]|(?<=\s)1?\ ?/\ ?[^\W\d]) .* )?""",
     re.VERBOSE,
 )
 # Its one mark could be the decimal mark, or could set off the thousands.

@@ -1,6 +1,7 @@
 """The layout of a study's results: its dimensions, blocks, labels and attributes."""
 
 import math
+import re
 from collections.abc import Callable
 from importlib import metadata
 from typing import Any
@@ -11,9 +12,11 @@ from cupola.kernels.flags import Caution, Status
 from cupola.storage.layout import Blocks, Labels, Layout, Variable
 from cupola.sweeps import limits
 from cupola.sweeps.cases import CASE, Axis
+from cupola.sweeps.dimensions import check_limit
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.model import Model, Procedure
 from cupola.sweeps.study import Study
+from cupola.sweeps.units import is_unit
 
 # A block is what a killed run loses and what a worker is given. It must be large beside the few milliseconds that each
 # chunk costs to flush, and small enough to hold in memory. The kernel's working memory stands in for its work.
@@ -34,7 +37,8 @@ _LIBRARIES = ("cupola", "jax", "jaxlib", "numpy", "scipy", "zarr")
 
 def plan(study: Study) -> Layout:
     model, cases = study.model, study.cases
-    _check_names(study)
+    check_names(study, ignores_case=False)
+    _check_limits(study)
     if (per_case := stored_bytes(model)) > limits.STORED_BYTES_PER_CASE:
         cause = (
             f"one case would store {limits.format_bytes(per_case)}, "
@@ -43,7 +47,7 @@ def plan(study: Study) -> Layout:
         raise StudyError("output", cause, "Ask for fewer variables or stations")
 
     sizes = {axis.dim: axis.size for axis in cases.axes}
-    labels = {name: column for axis in cases.axes for name, column in _axis_labels(axis).items()}
+    labels = {name: column for axis in cases.axes for name, column in _axis_labels(axis, study).items()}
     for dim in dict.fromkeys(dim for output in model.outputs.values() for dim in output.dims):
         coordinate = model.coordinates[dim]
         values = np.asarray(coordinate.labels)
@@ -84,12 +88,12 @@ def _described(units: str, long_name: str) -> dict[str, Any]:
     return {"units": units, "long_name": long_name}
 
 
-def _axis_labels(axis: Axis) -> dict[str, Labels]:
+def _axis_labels(axis: Axis, study: Study) -> dict[str, Labels]:
     def column(index: int) -> Callable[[slice], np.ndarray]:
         return lambda span: axis.read(span)[:, index].copy()
 
     labels = {
-        name: Labels(axis.dim, "float64", _described("unknown", f"parameter {name}"), column(index))
+        name: Labels(axis.dim, "float64", _described(study.unit_of(name), f"parameter {name}"), column(index))
         for index, name in enumerate(axis.parameters)
     }
     if axis.dim == CASE:
@@ -97,12 +101,19 @@ def _axis_labels(axis: Axis) -> dict[str, Labels]:
     return labels
 
 
-def _check_names(study: Study) -> None:
-    """A swept parameter becomes a folder of the store, and many disks do not tell `w` from `W`."""
-    taken = {name.casefold(): name for name in (CASE, *study.model.coordinates, *study.model.outputs)}
-    for name in (name for axis in study.cases.axes for name in axis.parameters):
-        if other := taken.get(name.casefold()):
-            why = "" if other == name else ", on disks that ignore letter case"
+def check_names(study: Study, ignores_case: bool) -> None:
+    """A swept parameter becomes a folder of the store, and some disks do not tell `w` from `W`."""
+    for name, other in study.namesakes.items():
+        if ignores_case or other == name:
+            why = "" if other == name else " on this disk, which ignores letter case"
             cause = f"a swept parameter is stored under its name, which clashes with '{other}'{why}"
             raise StudyError(f"parameters.{name}", cause, f"Rename it, say to {name}_0")
-        taken[name.casefold()] = name
+
+
+def _check_limits(study: Study) -> None:
+    for index, text in enumerate(study.schema.optimize.subject_to if study.schema.optimize else ()):
+        words = re.findall(r"\w+", text)
+        if any(map(study.units.stated, words)):
+            units = {name: output.units for name, output in study.model.available.items() if name in words}
+            known = {name: unit for name, unit in units.items() if is_unit(unit)}
+            check_limit(f"optimize.subject_to[{index}]", text, study.units, known)

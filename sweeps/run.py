@@ -10,7 +10,7 @@ from cupola.kernels.flags import STATUS_ADVICE, Status
 from cupola.storage.errors import StoreRefusedError
 from cupola.storage.layout import STATUS, Layout, Results
 from cupola.storage.location import Location
-from cupola.storage.lock import locked
+from cupola.storage.lock import ignores_case, locked
 from cupola.storage.memory import MemoryStore
 from cupola.storage.store import Store
 from cupola.sweeps.devices import cores
@@ -19,7 +19,7 @@ from cupola.sweeps.ladder import Ladder
 from cupola.sweeps.limits import format_bytes
 from cupola.sweeps.local import LocalRunner, Runner
 from cupola.sweeps.outcome import Outcome
-from cupola.sweeps.plan import plan
+from cupola.sweeps.plan import check_names, plan
 from cupola.sweeps.resume import check_resumable
 from cupola.sweeps.study import Study
 
@@ -78,6 +78,8 @@ def run_to_store(
         location = Location(target)
         Store.find(location)  # so that not even a lock is put beside a stranger's folder
         with locked(location) as token:
+            if study.namesakes:
+                check_names(study, ignores_case(location))
             old = Store.find(location)
             resumed = old if old and old.is_laid_out and not overwrite else None
             todo: Sequence[int] = range(len(layout.blocks))

@@ -76,7 +76,9 @@ class Samples(Table):
 class Sweep(Table):
     grid: dict[str, GridValues] = Field({}, description="One dimension for each parameter.")
     samples: Samples | None = Field(None, description="Cases drawn from ranges, along the dimension `case`.")
-    table: str | None = Field(None, min_length=1, description="A CSV file of cases, along the dimension `case`.")
+    table: str | None = Field(
+        None, min_length=1, description="A CSV or xlsx file of cases, along the dimension `case`."
+    )
 
     @model_validator(mode="after")
     def _has_one_list_of_cases(self) -> Self:

@@ -11,7 +11,8 @@ from typing import NamedTuple, TextIO
 from cupola.sweeps import limits
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.files import ZIP, as_western, open_bytes, open_text
-from cupola.sweeps.numerals import plain_characters, read_numeral
+from cupola.sweeps.numerals import plain_characters
+from cupola.sweeps.units import is_quantity
 from cupola.sweeps.workbook import open_workbook
 
 Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
@@ -51,8 +52,8 @@ def _text_rows(file: TextIO, name: str, delimiter: str) -> Iterator[Row]:
     file.seek(0)
     lines = (line if line.isascii() else plain_characters(as_western(line)) for line in file)
     if delimiter == SPACES:
-        # A unit in brackets stays with its name.
-        lines = (re.sub(r"(?<=\w) (?=[\[(])", "", " ".join(line.split())) for line in lines)
+        # A unit in brackets stays with its name, and so does the # that NumPy puts before a header.
+        lines = (re.sub(r"(?<=\w) (?=[\[(])|(?<=^#) ", "", " ".join(line.split())) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -62,6 +63,8 @@ def _text_rows(file: TextIO, name: str, delimiter: str) -> Iterator[Row]:
             content = "".join(cells).strip()
             # Neither the end-of-file mark of DOS nor the fence round a table copied from a chat is a row.
             if content and content != "\x1a" and not content.startswith("```"):
+                while not cells[-1] and not cells[-2]:  # a spreadsheet may add thousands of empty columns
+                    cells.pop()
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -71,5 +74,4 @@ def _text_rows(file: TextIO, name: str, delimiter: str) -> Iterator[Row]:
 def _swallows_numbers(cells: list[str], delimiter: str) -> bool:
     """A quoted cell may hold several lines of text, but rows of the table inside one would be lost."""
     inner_lines = (line for cell in cells for line in cell.split("\n")[1:])
-    numerals = (read_numeral(piece) for line in inner_lines for piece in line.split(delimiter))
-    return any(numerals)
+    return any(is_quantity(piece) for line in inner_lines for piece in line.split(delimiter))

@@ -1,10 +1,8 @@
 """A checked study, from a file or from Python."""
 
 import keyword
-import math
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,15 +10,16 @@ from typing import Any
 
 import tomli_w
 
-from cupola.sweeps import limits
-from cupola.sweeps.cases import Cases, make_cases
+from cupola.sweeps.cases import CASE, Cases, make_cases
+from cupola.sweeps.dimensions import check_model
 from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.expressions import FUNCTIONS
-from cupola.sweeps.files import open_text
 from cupola.sweeps.kinds import schema_for
 from cupola.sweeps.model import Model, Solver
 from cupola.sweeps.parameters import profiles
+from cupola.sweeps.quantities import convert_keys, convert_parameters
 from cupola.sweeps.schema import Builder, StudySchema, analysis
+from cupola.sweeps.study_file import read_tables
 from cupola.sweeps.validation import plain, validate
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
@@ -35,15 +34,21 @@ class Study:
     """
 
     def __init__(self, **tables: Any) -> None:
-        self._check(tables, Path())
+        self._check(tables, Path(), {}, [])
 
-    def _check(self, tables: Mapping[str, Any], folder: Path) -> None:
+    def _check(self, tables: Mapping[str, Any], folder: Path, settings: Mapping[str, str], notes: list[str]) -> None:
+        # Quantities become numbers here, so the text that workers and resumed runs read needs no units.
         self.tables: dict[str, Any] = plain(tables)
         _check_parameter_names(self.tables.get("parameters"))
-        self.schema: StudySchema = validate(schema_for(self.tables), self.tables)
-        self.cases: Cases = make_cases(self.schema.sweep, self.schema.parameters, folder)
+        schema = schema_for(self.tables)
+        self.units = convert_parameters(self.tables, settings)
+        notes = [*notes, *convert_keys(self.tables, self.units)]
+        self.schema: StudySchema = validate(schema, self.tables)
+        self.cases: Cases = make_cases(self.schema.sweep, self.schema.parameters, folder, self.units)
+        self._units_by_use, doubts = check_model(self.tables, self.units)
+        self._input_notes = [*notes, *self.cases.notes, *doubts]
         if self.schema.optimize:
-            self.schema.optimize.check_not_swept([name for axis in self.cases.axes for name in axis.parameters])
+            self.schema.optimize.check_not_swept(self.swept)
         self.builder: Builder = analysis
         self.solvers: dict[str | None, Solver] = {}  # by device, so that a second run compiles nothing
         self._twins: dict[Builder, Study] = {analysis: self}
@@ -53,6 +58,7 @@ class Study:
         if builder not in self._twins:
             twin = self._twins[builder] = Study.__new__(Study)
             twin.tables, twin.schema, twin.cases, twin._twins = self.tables, self.schema, self.cases, self._twins
+            twin.units, twin._units_by_use, twin._input_notes = self.units, self._units_by_use, self._input_notes
             twin.builder, twin.solvers = builder, {}
         return self._twins[builder]
 
@@ -63,6 +69,11 @@ class Study:
     @property
     def profiles(self) -> dict[str, list[str]]:
         return profiles(self.tables.get("parameters", {}))
+
+    def unit_of(self, parameter: str) -> str:
+        """That of the keys in which it stands alone, or else the one it was given in, as SI."""
+        stated = self.units.stated(parameter)
+        return self._units_by_use.get(self.units.owner(parameter), stated.unit.text if stated else "unknown")
 
     @cached_property
     def text(self) -> str:
@@ -83,8 +94,26 @@ class Study:
         formulas = _strings([table for name, table in self.tables.items() if name not in ("title", "sweep")])
         used = {word for formula in formulas for word in re.findall(r"\w+", formula)}
         used |= {entry for name, entries in self.profiles.items() if name in used for entry in entries}
-        idle = [name for axis in self.cases.axes for name in axis.parameters if name not in used]
-        return [*self.model.notes, *(f"'{name}' is swept, but nothing in the model uses it" for name in idle)]
+        idle = [f"'{name}' is swept, but nothing in the model uses it" for name in self.swept if name not in used]
+        alike = [
+            f"'{name}' and '{other}' differ only in letter case: do not copy the store to a disk that ignores it"
+            for name, other in self.namesakes.items()
+        ]
+        return [*self.model.notes, *self._input_notes, *idle, *alike]
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for axis in self.cases.axes for name in axis.parameters]
+
+    @property
+    def namesakes(self) -> dict[str, str]:
+        """For a swept parameter, another array of the store with its name in the same or another letter case."""
+        taken, found = [CASE, *self.model.coordinates, *self.model.outputs], {}
+        for name in self.swept:
+            if alike := [other for other in taken if other.casefold() == name.casefold()]:
+                found[name] = name if name in alike else alike[0]
+            taken.append(name)
+        return found
 
     def __repr__(self) -> str:
         return f"<Study {self.schema.title!r}, cases: {self.cases.size:,}>"
@@ -97,32 +126,17 @@ def load(path: str | os.PathLike[str]) -> Study:
 
 def read_study(path: Path, settings: Sequence[str]) -> Study:
     """`settings` are the command line's NAME=VALUE."""
-    tables = _read_toml(path)
+    tables, notes = read_tables(path)
     changed = dict(_setting(setting, tables.get("parameters")) for setting in settings)
-    if changed:
-        tables["parameters"].update(changed)
     study = Study.__new__(Study)
-    study._check(tables, path.parent)
-    for axis in study.cases.axes:
-        if swept := [name for name in axis.parameters if name in changed]:
-            cause = "this parameter is swept, so the value would be ignored"
-            raise StudyError(f"--set {swept[0]}", cause, "Take it out of [sweep] first")
+    study._check(tables, path.parent, changed, notes)
+    if swept := [name for name in study.swept if name in changed]:
+        cause = "this parameter is swept, so the value would be ignored"
+        raise StudyError(f"--set {swept[0]}", cause, "Take it out of [sweep] first")
     return study
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    with open_text(path, limits.STUDY_FILE_BYTES) as file:
-        text = file.read()
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise StudyError(str(path), "the brackets nest too deep", "Remove the extra ones") from None
-    except ValueError as error:
-        fix = "Correct that line: text and formulas go in straight quotes, and numbers look like 0.18 or 2.1e11"
-        raise StudyError(str(path), f"this is not valid TOML: {error}", fix) from None
-
-
-def _setting(setting: str, parameters: Any) -> tuple[str, float]:
+def _setting(setting: str, parameters: Any) -> tuple[str, str]:
     name, equals, text = (part.strip() for part in setting.partition("="))
     if not equals:
         raise StudyError(f"--set {setting}", "there is no value", "Write --set NAME=VALUE")
@@ -131,13 +145,7 @@ def _setting(setting: str, parameters: Any) -> tuple[str, float]:
         raise StudyError(f"--set {name}", "this is not in [parameters]", suggest(name, known))
     if isinstance(known[name], list):
         raise StudyError(f"--set {name}", "this is a list", "Change it in the study file")
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise StudyError(f"--set {name}", f"'{text}' is not a number", "Write a plain number such as 0.18 or 2.1e11")
-    return name, value
+    return name, text.strip("\"'")  # the Windows prompt passes single quotes on
 
 
 def _check_parameter_names(parameters: Any) -> None:

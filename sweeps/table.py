@@ -60,7 +60,7 @@ class NumberTable:
         if not self.size:
             cause = f"the table has no {'rows' if needs_all else 'cases'}"
             raise StudyError(str(path), cause, "Add a row of numbers under the header")
-        check_title(header, columns)
+        self.notes += check_title(header, columns)
         self.place = header.sheet.place(header.row)
         self.names = tuple(column.name for column in columns)
         self.without_unit = {column.name for column in columns if not column.has_unit}

@@ -12,6 +12,7 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from cupola.sweeps.errors import StudyError
+from cupola.sweeps.numerals import read_numeral
 
 
 class Dimension(NamedTuple):
@@ -89,6 +90,11 @@ def is_unit(text: str) -> bool:
         return bool(_unit(text.strip()))
     except StudyError:
         return False
+
+
+def is_quantity(text: str) -> bool:
+    numeral = read_numeral(text)
+    return numeral is not None and (not numeral.unit or is_unit(numeral.unit))
 
 
 def standard_unit(unit: Unit) -> Unit:

@@ -50,6 +50,10 @@ def plain(value: Any, path: tuple[str | int, ...] = ()) -> Any:
         return {str(key): plain(item, (*path, str(key))) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         return [plain(item, (*path, index)) for index, item in enumerate(value)]
+    if hasattr(value, "magnitude") and hasattr(value, "units"):  # from pint, whose array would drop the unit
+        if np.ndim(value.magnitude):
+            return plain(list(value), path)
+        return f"{np.format_float_scientific(float(value.magnitude))} {value.units:~C}"
     if hasattr(value, "__array__"):
         return plain(np.asarray(value).tolist(), path)
     if isinstance(value, os.PathLike):

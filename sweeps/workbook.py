@@ -59,7 +59,9 @@ def _rows(values: Any, formulas: Any, is_stale: bool, name: str) -> Rows:
         pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
         for number, (row, sources) in enumerate(itertools.islice(pairs, _MAX_ROWS), 1):
             cells = [_text(cell, source.data_type == "f", is_stale) for cell, source in zip(row, sources, strict=True)]
-            if any(cells):
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
                 yield number, cells
 
 

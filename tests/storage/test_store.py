@@ -7,8 +7,6 @@ import pytest
 import xarray as xr
 import zarr
 from fsspec.implementations.memory import MemoryFileSystem
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import cupola
 import toy
@@ -33,14 +31,15 @@ LAYOUT = Layout(
 LAST_BLOCK = {"status": np.array([0, 2], np.int8), "w": np.array([[1.0, 2.0], [np.nan, np.inf]])}
 
 
-@settings(deadline=None, derandomize=True, database=None)
-@given(st.lists(st.integers(1, 9), max_size=4), st.integers(0, 200))
-def test_blocks_cover_the_cases_in_order_and_keep_to_their_size(shape, most):
-    blocks = Blocks.of_at_most(most, tuple(shape))
-    numbers = np.arange(math.prod(shape)).reshape(shape)
-    pieces = [numbers[blocks.region(block)].ravel() for block in range(len(blocks))]
-    assert np.array_equal(np.concatenate(pieces), numbers.ravel())
-    assert max(map(len, pieces)) <= max(most, 1)
+def test_blocks_cover_the_cases_in_order_and_keep_to_their_size():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        shape, most = rng.integers(1, 10, rng.integers(5)).tolist(), int(rng.integers(rng.choice([3, 201])))
+        blocks = Blocks.of_at_most(most, tuple(shape))
+        numbers = np.arange(math.prod(shape)).reshape(shape)
+        pieces = [numbers[blocks.region(block)].ravel() for block in range(len(blocks))]
+        assert np.array_equal(np.concatenate(pieces), numbers.ravel())
+        assert max(map(len, pieces)) <= max(most, 1)
 
 
 def test_a_partial_store_reads_as_pending_and_nan(here):

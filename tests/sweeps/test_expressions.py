@@ -1,11 +1,10 @@
 import contextlib
 import math
+import random
 
 import jax
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 
 from cupola.sweeps.expressions import evaluate, parse, switches
 from cupola.sweeps.formulas import Formulas
@@ -18,6 +17,7 @@ from cupola.sweeps.formulas import Formulas
         ("-t ** 2", -0.25),
         ("2 ** -1 ** 2", 0.5),
         ("7 / 2", 3.5),
+        ("3\xa0\xd7\xa0t \u2212 1 \u2013 1", -0.5),
         (" max(1, 3 * t,\n 0) ", 1.5),
         ("sin(pi * t) + abs(-t)", 1.5),
         ("log(exp(t)) * sqrt(4) * tan(pi / 4) * cos(0)", 1.0),
@@ -33,7 +33,9 @@ def test_values(text, expected):
         ("thicknes", "Did you mean 'thickness'"),
         ("2 ^ 3", r"Write '\*\*'"),
         ("0,18", "decimal point"),
-        ("180 mm", "not an expression"),
+        ("thickness + 180 mm", "a parameter of its own"),
+        ("10\xb3", "not an expression"),
+        ("0\xb718", "not an expression"),
         ("1 / 0", "finite"),
         ("9 ** 9 ** 9", "finite"),
         ("(-8) ** 0.5", "finite"),
@@ -55,43 +57,29 @@ def test_refusals(text, says):
         parse(text, ["thickness"])
 
 
-PIECES = [
-    "t",
-    "z",
-    "1",
-    "0",
-    "2.5e3",
-    "(",
-    ")",
-    ",",
-    "+",
-    "-",
-    "*",
-    "**",
-    "/",
-    "max",
-    "sqrt",
-    "log",
-    " ",
-    "\0",
-    "'",
-    "[",
-]
+OPERANDS = ["t", "z", "pi", "1", "0", "2.5e3", "9", "1e308", "(t - z)", "max(t, z)", "sqrt(t)", "log(z)"]
+OPERATORS = ["+", "-", "*", "**", "/", " - -"]
+JUNK = [*"(),.[]'\\\0\n#%_e \xe9\u0663\U0001f600", "max", "lambda", " if "]
 
 
-@settings(derandomize=True, max_examples=500, deadline=None, database=None)
-@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=12))
-@example("pi")
-def test_any_text_is_refused_or_means_what_it_does_in_python(text):
-    try:
-        tree = parse(text, ["t", "z"])
-    except ValueError as error:
-        assert ". " in str(error)
-        return
-    values = {"t": 0.7, "z": 1.3}
-    with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError, TypeError):
-        expected = float(eval(" ".join(text.split()), dict(vars(math)), dict(values)))
-        assert evaluate(np, tree, values.get) == pytest.approx(expected)
+@pytest.mark.parametrize("seed", range(2))
+def test_any_text_is_refused_or_means_what_it_does_in_python(seed):
+    rng, values, compared = random.Random(seed), {"t": 0.7, "z": 1.3}, 0
+    for _ in range(1000):
+        pieces = [rng.choice(OPERATORS if k % 2 else OPERANDS) for k in range(rng.choice([1, 3, 5, 7]))]
+        for _ in range(rng.choice([0, 0, 1, 3])):
+            pieces.insert(rng.randint(0, len(pieces)), rng.choice(JUNK))
+        text = "".join(pieces)
+        try:
+            tree = parse(text, values)
+        except ValueError as error:
+            assert ". " in str(error)
+            continue
+        with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError, TypeError):
+            expected = float(eval(" ".join(text.split()), dict(vars(math)), dict(values)))
+            assert evaluate(np, tree, values.get) == pytest.approx(expected, nan_ok=True), text
+            compared += 1
+    assert compared > 300
 
 
 def test_switches_come_innermost_first_and_ignore_parameters():

@@ -1,10 +1,13 @@
+import math
+import random
 import tomllib
+import unicodedata
 from pathlib import Path
 
+import fsspec
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from fsspec.implementations.memory import MemoryFileSystem
 
 import cupola
 import toy
@@ -39,13 +42,13 @@ def refusal(text):
         (HEAD + "loads = [{ type = 'twist' }]", "model.loads[0].torque", "missing"),
         (HEAD + "loads = [{ type = 'posh' }]", "model.loads[0].type", "Use 'push'"),
         (HEAD + "loads = [{ force = 1 }]", "model.loads[0].type", "missing"),
-        *((HEAD.replace("4", bad), "parameters.a", "number") for bad in ["true", "nan", "'4'", "[4]", "2020-01-01"]),
+        *((HEAD.replace("4", bad), "parameters.a", "number") for bad in ["true", "nan", "'four'", "[4]", "2020-01-01"]),
         (HEAD.replace("4", "9" * 400), "parameters.a", "too large"),
         *((HEAD.replace("b =", f"{name} ="), f"parameters.{name}", "Rename") for name in ["z", "pi", "min", "lambda"]),
         (HEAD.replace("b =", "rib-height ="), "parameters.rib-height", "underscores"),
         *(
             (HEAD.replace("b =", f"{name} =") + f"[sweep.grid]\n{name} = [1, 2]", f"parameters.{name}", "clashes")
-            for name in ["w", "W", "station", "status", "case"]
+            for name in ["w", "station", "status", "case"]
         ),
         (HEAD + "[sweep.grid]\naa = [1]", "sweep.grid.aa", "Use 'a'"),
         (HEAD + "[sweep.grid]\na = 1", "sweep.grid.a", "Give a list"),
@@ -68,7 +71,12 @@ def refusal(text):
         (HEAD + "x = " + "[" * 5000 + "]" * 5000, "study.toml", "too deep"),
         (HEAD + "x = " + "[" * 50 + "]" * 50, "model", "deep"),
         (HEAD + "#" * 10**6, "study.toml", "over the limit"),
-        ((HEAD + "# H\xf6he").encode("cp1252"), "study.toml", "Save it as UTF-8"),
+        (HEAD.replace("4", "4 mm"), "study.toml", '"180 mm" go in quotes'),
+        *(
+            (f'\ntitle = "{title}"\n{HEAD}'.encode(page), "study.toml, line 2", "Save it as UTF-8")
+            for title, page in [("冷却塔的设计", "gbk"), ("サイロの表", "cp932")]
+        ),
+        (HEAD.encode("utf-16")[:-1], "study.toml", "Save it as UTF-8"),
     ],
     ids=lambda value: repr(value)[-30:],
 )
@@ -93,6 +101,56 @@ def test_a_study_however_it_was_saved(here, encoding, line_end):
     assert cupola.load("study.toml").tables == tomllib.loads(text)
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace(" = ", "\xa0=\u202f").replace("-3", "\u22123"),
+        lambda text: text.replace('"toy"', "\u201ctoy\u201d").replace("-3", "\u20133"),
+        lambda text: text.replace('"toy"', "\u2018toy\u2019"),
+        lambda text: f"\ufeff\ufeff```toml\n{text}```\n\x1a",
+        lambda text: unicodedata.normalize("NFD", text),
+        lambda text: text.replace("4", '"4"'),
+    ],
+)
+def test_a_study_that_went_through_a_word_processor_keeps_its_title(here, saved):
+    text = 'title = "K\xfchlturm\xa0#1 \u2013 \u201cnew\u201d"\n' + HEAD.replace("3", "-3")
+    Path("study.toml").write_bytes(saved(text).encode())
+    assert cupola.load("study.toml").tables == tomllib.loads(text)
+
+
+@pytest.mark.parametrize(("title", "page"), [("Kühlturm, 30°", "1252"), ("Бак для воды № 2", "1251")])
+def test_a_legacy_code_page_is_read_and_named(here, title, page):
+    Path("study.toml").write_bytes(f'title = "{title}"\n{HEAD}'.encode(f"cp{page}"))
+    study = cupola.load("study.toml")
+    assert study.schema.title == title
+    assert f"study.toml, line 1: this is not UTF-8, so it is read as Windows-{page}" in study.notes[1]
+
+
+def test_the_code_page_of_comments_does_not_matter(here):
+    Path("study.toml").write_bytes(f"# サイロの表\n{HEAD}".encode("cp932"))
+    study = cupola.load("study.toml")
+    assert (study.tables, study.notes) == (tomllib.loads(HEAD), ["this is a toy"])
+
+
+class CaselessFileSystem(MemoryFileSystem):
+    protocol = "caseless"
+
+    @classmethod
+    def _strip_protocol(cls, path):
+        return super()._strip_protocol(path.removeprefix("caseless://").lower())
+
+
+def test_names_that_differ_in_letter_case_are_refused_only_on_a_disk_that_ignores_it(tmp_path):
+    study = cupola.Study(parameters={"W": 1}, model={"kind": "toy", "x": "W"}, sweep={"grid": {"W": [4, 9]}})
+    results = cupola.run(study, f"memory://{tmp_path.name}/out.zarr")
+    assert results.w.sel(W=9, side="left", station=0) == 3
+    assert "'W' and 'w' differ only in letter case: do not copy" in results.attrs["notes"]
+
+    fsspec.register_implementation("caseless", CaselessFileSystem, clobber=True)
+    with pytest.raises(cupola.StudyError, match="clashes with 'w' on this disk"):
+        cupola.run(study, f"caseless://{tmp_path.name}/other.zarr")
+
+
 def test_a_study_built_in_python_is_kept_as_toml_and_apart_from_its_arguments():
     parameters = {"a": np.float32(0.5), "b": np.int64(2)}
     sweep = {"grid": {"a": np.array([1.0, 2.0]), "b": range(2)}, "table": None}
@@ -110,20 +168,50 @@ def test_a_swept_parameter_that_nothing_uses_is_noted():
     assert notes == ["this is a toy", "'c' is swept, but nothing in the model uses it"]
 
 
-KEYS = st.sampled_from(["a", "b", "grid", "samples", "table", "from", "to", "count", "spacing", "ranges", "seed"])
-SCALARS = st.one_of(st.floats(), st.integers(-2, 5), st.booleans(), st.sampled_from(["log", "", "\0"]))
-JUNK = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=4))
-RANGE = st.fixed_dictionaries(
-    {"from": st.floats(), "to": st.floats(), "count": st.integers(1, 9), "spacing": st.sampled_from(["linear", "log"])}
-)
+KEYS = ["a", "b", "grid", "samples", "table", "from", "to", "count", "spacing", "ranges", "seed"]
+NUMBERS = [0.0, 1.0, -2.5, 3, 5e-324, 1e-300, 1.7e308, -1.7e308, math.inf, math.nan, "3 m", "2 kg", "1e308 km"]
 
 
-@settings(max_examples=400, deadline=None, derandomize=True, database=None)
-@given(JUNK | st.fixed_dictionaries({"grid": st.fixed_dictionaries({"a": RANGE | JUNK})}))
-def test_any_sweep_is_refused_or_gives_finite_cases(sweep):
-    try:
-        cases = cupola.Study(**toy.tables(sweep)).cases
-    except cupola.StudyError as error:
-        assert error.fix
-    else:
-        assert np.isfinite(cases.values([slice(0, size) for size in cases.shape])).all()
+def junk(rng, depth=3):
+    match rng.randrange(3 if depth else 1):
+        case 0:
+            return rng.choice([*NUMBERS, True, "log", "", "\0"])
+        case 1:
+            return [junk(rng, depth - 1) for _ in range(rng.randrange(4))]
+    return {key: junk(rng, depth - 1) for key in rng.sample(KEYS, rng.randrange(4))}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_sweep_is_refused_or_gives_finite_cases(seed):
+    rng, accepted = random.Random(seed), 0
+    for _ in range(400):
+        low, high = rng.choices(NUMBERS, k=2)
+        span = {"from": low, "to": high, "count": rng.randint(1, 9), "spacing": rng.choice(["linear", "log"])}
+        samples = {"method": "random", "count": 3, "ranges": {"a": [low, high]}}
+        sweep = rng.choice([junk(rng), {"grid": {"a": junk(rng)}}, {"grid": {"a": span}}, {"samples": samples}])
+        try:
+            cases = cupola.Study(**toy.tables(sweep)).cases
+        except cupola.StudyError as error:
+            assert error.fix
+        else:
+            assert np.isfinite(cases.values([slice(0, size) for size in cases.shape])).all(), sweep
+            accepted += 1
+    assert accepted > 40
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_damaged_study_file_is_read_or_refused(here, seed):
+    rng = random.Random(seed)
+    whole = (HEAD.replace("4", '"4 m"') + "[sweep.grid]  # a\na = ['1 m', 2]\n").encode()
+    pieces = [*(bytes([byte]) for byte in b"\0\"'#\\[]{}=.,\n\r\xff\xe8\x83"), b'"""', "\u201c".encode(), b""]
+    for _ in range(200):
+        content = bytearray(whole)
+        for at in rng.sample(range(len(content)), rng.randint(1, 3)):
+            content[at : at + rng.randrange(3)] = rng.choice(pieces) * rng.choice([1, 1, 5])
+        Path("study.toml").write_bytes(content)
+        try:
+            study = cupola.load("study.toml")
+        except cupola.StudyError as error:
+            assert error.fix
+        else:
+            assert cupola.Study(**tomllib.loads(study.text)).schema == study.schema
