@@ -12,8 +12,22 @@ if TYPE_CHECKING:
     from cupola.design.tradeoffs import importance, non_dominated
     from cupola.sweeps.errors import StudyError
     from cupola.sweeps.study import Study, load
+    from cupola.viewing import export, plot, report, show
 
-__all__ = ["Study", "StudyError", "function", "importance", "load", "non_dominated", "optimize", "run"]
+__all__ = [
+    "Study",
+    "StudyError",
+    "export",
+    "function",
+    "importance",
+    "load",
+    "non_dominated",
+    "optimize",
+    "plot",
+    "report",
+    "run",
+    "show",
+]
 
 # Imported on first use, so that `cupola --help` does not wait for JAX.
 _HOMES = {
@@ -25,6 +39,7 @@ _HOMES = {
     "non_dominated": "cupola.design.tradeoffs",
     "optimize": "cupola.api",
     "run": "cupola.api",
+    **dict.fromkeys(("export", "plot", "report", "show"), "cupola.viewing"),
 }
 
 

@@ -1,11 +1,9 @@
 """The command line. Heavy imports wait until a command runs."""
 
-import contextlib
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
 from enum import StrEnum
 from importlib import resources
 from pathlib import Path
@@ -13,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cupola import cli_results
+from cupola.exits import plain_errors
 from cupola.sweeps import limits
 from cupola.sweeps.errors import RunError, StudyError, suggest
 
@@ -69,7 +69,7 @@ def solve(
     settings: Settings = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing store.")] = False,
 ) -> None:
-    with _plain_errors("Interrupted. Run the same command again, without --overwrite, to resume."):
+    with plain_errors("Interrupted. Run the same command again, without --overwrite, to resume."):
         if scheduler is not None and workers:
             raise StudyError("--workers", "this starts a cluster, but --scheduler names one", "Give one of them")
         from cupola import summary
@@ -91,7 +91,7 @@ def solve(
 @app.command()
 def check(study_file: StudyFile, settings: Settings = None) -> None:
     """Validate a study; print its cases, store size and warnings."""
-    with _plain_errors("Interrupted."):
+    with plain_errors("Interrupted."):
         from cupola import summary
         from cupola.sweeps.run import checked_plan, solve_probes
         from cupola.sweeps.study import read_study
@@ -107,6 +107,10 @@ def check(study_file: StudyFile, settings: Settings = None) -> None:
             raise study.refusal or RunError("no trial case was solved, for the reasons above")
 
 
+for command in cli_results.show, cli_results.plot, cli_results.report, cli_results.export:
+    app.command()(command)
+
+
 @app.command()
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", show_default=False)] = None) -> None:
     """List the shipped studies, or copy one here."""
@@ -118,10 +122,11 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", show_de
         if file.name.endswith(".toml")
     }
     if name is None:
+        width = max(map(len, shipped))
         for stem, text in shipped.items():
-            typer.echo(f"{stem:<16} {tomllib.loads(text.decode()).get('title', '')}")
+            typer.echo(f"{stem:<{width}}  {tomllib.loads(text.decode()).get('title', '')}")
         return
-    with _plain_errors("Interrupted."):
+    with plain_errors("Interrupted."):
         name = name.removesuffix(".toml")
         if name not in shipped:
             raise StudyError("example", f"there is none called '{name}'", suggest(name, shipped))
@@ -145,25 +150,6 @@ def _prepared(study: "Study", optimised: bool) -> "Study":
     from cupola.design.sensitivities import as_run
 
     return as_run(study)
-
-
-@contextlib.contextmanager
-def _plain_errors(if_interrupted: str) -> Iterator[None]:
-    """One message and an exit status: 2 for bad input, 1 for the rest."""
-    try:
-        yield
-    except StudyError as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(2) from None
-    except RunError as error:
-        typer.echo(f"Error: {error}.", err=True)
-        raise typer.Exit(1) from None
-    except MemoryError:
-        typer.echo("Error: out of memory. Free some, or store fewer outputs.", err=True)
-        raise typer.Exit(1) from None
-    except KeyboardInterrupt:
-        typer.echo(if_interrupted, err=True)
-        raise typer.Exit(1) from None
 
 
 def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:

@@ -109,7 +109,7 @@ def test_help_imports_nothing_heavy():
     script = "import sys; from cupola.cli import app; app(['--help'], standalone_mode=False); print(*sys.modules)"
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "Usage" in said
-    assert not {"jax", "numpy", "pydantic", "xarray", "zarr", "dask"} & set(said.split())
+    assert not {"jax", "numpy", "pydantic", "xarray", "zarr", "dask", "matplotlib"} & set(said.split())
 
 
 def test_a_ctrl_c_that_lands_in_the_garbage_collector_still_stops_the_run():
@@ -140,12 +140,16 @@ def test_the_public_names(command):
     assert cupola.__all__ == [
         "Study",
         "StudyError",
+        "export",
         "function",
         "importance",
         "load",
         "non_dominated",
         "optimize",
+        "plot",
+        "report",
         "run",
+        "show",
     ]
     assert all(callable(getattr(cupola, name)) for name in cupola.__all__)
     assert command("--version").output == f"cupola {cupola.__version__}\n"

@@ -1,0 +1,158 @@
+"""The page that every figure is drawn on. It uses neither pyplot nor the user's settings, and changes neither."""
+
+import contextlib
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cupola.results import Case
+from cupola.wording import label, printable, scale_for, with_units
+
+WIDTH, HEIGHT = 9.0, 5.8  # inches
+INK, GREY, PALE = "#1f2933", "#6b7785", "#dde2e8"
+BLUE, RED, GREEN, ORANGE = "#1764a5", "#c8402f", "#23865f", "#e0921b"
+COLOURS = (BLUE, RED, GREEN, ORANGE, "#7d5ba6", "#3fb0d0", "#8c6440", INK)
+
+_OTHER_SCRIPTS = ("Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
+_INSTALLED = {font.name for font in font_manager.fontManager.ttflist}
+_STYLE = {
+    "text.parse_math": False,  # so that a $ in a name is a $
+    "font.family": ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in _INSTALLED)],
+    "font.size": 9,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
+    **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), GREY),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 6),
+    "grid.color": "#eceff2",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "hatch.linewidth": 0.6,
+    "svg.hashsalt": "cupola",
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it shows as a box
+        yield
+
+
+class Page(Figure):
+    def draw(self, renderer: Any) -> None:
+        with styled():  # ticks are made only now
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this without pyplot."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def page(case: Case, heading: str, remarks: Sequence[str] = (), of_case: bool = True) -> Page:
+    """With the heading above, and below what a reader must know in order not to be misled."""
+    figure = Page((WIDTH, HEIGHT), layout="constrained", label=printable(heading))
+    remarks = [printable(remark).strip() for remark in remarks if remark]
+    alerts = []
+    if of_case and case.failure:
+        alerts.append(f"This case has no result: {case.failure}.")
+    if of_case and case.warnings:
+        alerts.append(f"Warnings in this case: {', '.join(case.warnings)}.")
+    subtitle = " · ".join(
+        filter(None, (case.title, case.name * of_case, "the optimum" * (of_case and "optimum" in case)))
+    )
+
+    def write(lines: Sequence[str], top: float, size: float, **style: Any) -> float:
+        for line in lines:
+            top += size * 1.35 / 72
+            figure.text(0.15 / WIDTH, 1 - top / HEIGHT, line, size=size, **style)
+        return top
+
+    top = write([shortened(heading, 85)], 0.05, 12, weight="bold")
+    top = write(textwrap.wrap(subtitle, 125, max_lines=3), top, 9, color=GREY)
+    alert, small = textwrap.wrap(" ".join(alerts), 150), textwrap.wrap(" ".join(remarks), 150, max_lines=6)
+    bottom = HEIGHT - 0.1 - (len(alert) + len(small)) * 7.5 * 1.35 / 72
+    write(small, write(alert, bottom, 7.5, color=RED), 7.5, color=GREY)
+    rect = 0.012, 1 - (bottom - 0.02) / HEIGHT, 0.976, (bottom - top - 0.17) / HEIGHT
+    figure.set_layout_engine("constrained", rect=rect, h_pad=0.06, w_pad=0.07)
+    return figure
+
+
+def shortened(text: Any, width: int = 40) -> str:
+    text = printable(text)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def under(load_case: str) -> str:
+    return "" if load_case == "default" else f" under '{shortened(load_case, 30)}'"
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(printable(text), width, max_lines=4)
+
+
+def panels(figure: Figure, count: int, **sharing: Any) -> list[Axes]:
+    columns = count if count < 3 else 2 if count == 4 else 3
+    axes = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def key(figure: Figure, entries: dict[str, Any]) -> None:
+    """One legend for the page, under the panels."""
+    if not entries:
+        return
+    # Matplotlib would drop a name that starts with an underscore.
+    names = [" " * name.startswith("_") + shortened(name, 70) for name in entries]
+    columns = max(1, min(len(names), 145 // (max(map(len, names)) + 7)))
+    engine: Any = figure.get_layout_engine()
+    left, bottom, width, height = engine.get()["rect"]
+    room = (0.08 + 0.18 * math.ceil(len(names) / columns)) / HEIGHT
+    engine.set(rect=(left, bottom + room, width, height - room))
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom - 0.01)}
+    for handle in figure.legend(list(entries.values()), names, ncols=columns, **place).get_lines():
+        handle.set_markersize(max(handle.get_markersize(), 4))
+
+
+def scaled(values: Any, units: str, name: str) -> tuple[np.ndarray, str]:
+    """The values in a handy unit, and the label of their axis."""
+    factor, units = scale_for(values, units)
+    return np.asarray(values) / factor, with_units(name, units)
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """With plain numbers, since formulas are off."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=7))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: label(float(value))))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def first_few(items: Sequence[Any], most: int, what: str, option: str) -> tuple[list[Any], str]:
+    """As many as fit, and a remark if that is not all."""
+    remark = f"Only the first {most} of {len(items)} {what} are drawn; choose with {option}."
+    return list(items[:most]), remark * (len(items) > most)

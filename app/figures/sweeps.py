@@ -1,0 +1,208 @@
+"""Curves and maps over the swept parameters of any kind of model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cupola.figures import canvas
+from cupola.figures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED
+from cupola.figures.gathering import Cut, axis_label, cut, dim_of, held, is_logarithmic, swept_results
+from cupola.findings import Findings
+from cupola.measures import Limits, Measure
+from cupola.storage.layout import PENDING, STATUS
+from cupola.storage.reader import SOLVED, WARNINGS
+from cupola.sweeps.cases import CASE
+from cupola.view import NothingToDraw, View
+
+CHOSEN: dict[str, Any] = {"ls": "", "marker": "o", "ms": 8, "mfc": "none", "mec": INK, "mew": 1.3, "zorder": 5}
+_FAILED: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED}
+_PENDING: dict[str, Any] = {"ls": "", "marker": "|", "ms": 4, "color": GREY}
+
+
+def _measures(view: View, most: int) -> tuple[list[Measure], str]:
+    if not view.measures:
+        raise NothingToDraw("a stored output")
+    measures, remark = canvas.first_few(view.measures, most, "outputs", "--variables")
+    return measures, remark * bool(view.variables)
+
+
+def remarks_on(view: View, cuts: list[Cut]) -> list[str]:
+    if not any(part.is_solved.any() for part in cuts):
+        raise NothingToDraw("solved cases")
+    warned, solved = (sum(int(getattr(part, x).sum()) for part in cuts) for x in ("is_warned", "is_solved"))
+    return [
+        f"Limits: {view.limits}." * bool(view.limits),
+        *dict.fromkeys(part.remark for part in cuts),
+        f"{warned:,} of the {solved:,} solved points carry a warning." * bool(warned),
+        "Infinite values are not drawn." * any(np.isinf(x).any() for part in cuts for x in part.values),
+    ]
+
+
+def curves(view: View) -> Figure:
+    results, varied = swept_results(view)
+    names, more_names = canvas.first_few(varied, 4, "parameters", "--over")
+    measures, more_outputs = _measures(view, 6 if len(names) == 1 else 3)
+    cuts = {dim: cut(view, [dim], measures) for dim in dict.fromkeys(dim_of(results, name) for name in names)}
+    remarks = [*remarks_on(view, list(cuts.values())), more_names, more_outputs]
+    if len(cuts) > 1:
+        remarks.insert(0, f"Each curve passes through the case {view.case.name}.")
+    elif others := held(view, list(cuts)):
+        remarks.insert(0, f"At {others}.")
+    figure, entries = canvas.page(view.case, "Outputs against the swept parameters", remarks, False), {}
+    if len(names) == 1:
+        grid = np.array(canvas.panels(figure, len(measures)))[:, None]
+    else:
+        grid = figure.subplots(len(measures), len(names), sharex="col", sharey="row", squeeze=False)
+    for k, (measure, row) in enumerate(zip(measures, grid, strict=True)):
+        everywhere = np.concatenate([part.values[k] for part in cuts.values()])
+        factor, units = canvas.scale_for(everywhere, measure.units)
+        row[0].set_ylabel(canvas.wrapped(canvas.with_units(measure.title, units), 26))
+        for name, axes in zip(names, row, strict=True):
+            part = cuts[dim := dim_of(results, name)]
+            entries |= trace(axes, part, part.parameters[name], part.values[k] / factor, dim != CASE)
+            if len(cuts) > 1 and view.case.block and view.case.is_solved:
+                point = view.case.values[name], measure.of(view.case.block)[0] / factor
+                (entries["the chosen case"],) = axes.plot(*point, **CHOSEN)
+            if len(names) == 1 or k == len(measures) - 1:
+                axes.set_xlabel(axis_label(results, name))
+        _keep_flat(row[0])
+    figure.align_ylabels()
+    canvas.key(figure, entries if list(entries) != ["solved"] else {})
+    return figure
+
+
+def _keep_flat(axes: Axes) -> None:
+    """An output that hardly changes must not fill the panel with its last digits."""
+    low, high = axes.get_ylim()
+    if high - low < 0.04 * abs(middle := (low + high) / 2):
+        axes.set_ylim(middle - 0.02 * abs(middle), middle + 0.02 * abs(middle))
+
+
+def trace(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, is_line: bool) -> dict[str, Any]:
+    """Returns the legend's entries. Cases without a result are marked on the frame, where they have no height."""
+    entries, size = {}, 4 if len(x) <= 60 else 2.2
+    if is_line:
+        axes.plot(x, y, color=BLUE, lw=1, alpha=0.6)
+    groups = {"within the limits" if part.is_limited else "solved": (part.is_allowed, BLUE)}
+    groups["outside the limits"] = part.is_solved & ~part.is_allowed, ORANGE
+    for name, (which, colour) in groups.items():
+        if which.any():
+            (entries[name],) = axes.plot(x[which], y[which], "o", ms=size, mew=0, color=colour, rasterized=len(x) > 500)
+    for name, which, style in ("failed", part.status > 0, _FAILED), ("not run yet", part.status == PENDING, _PENDING):
+        if which.any():
+            where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            (entries[name],) = axes.plot(x[which], np.zeros(which.sum()), **where, **style)
+    if is_logarithmic(x):
+        canvas.log_scale(axes, "x")
+    else:
+        axes.locator_params("x", nbins=5)
+    return entries
+
+
+def maps(view: View) -> Figure:
+    results, varied = swept_results(view)
+    dims = {name: dim_of(results, name) for name in varied}
+    gridded, sampled = ([name for name in varied if (dims[name] == CASE) == is_case] for is_case in (False, True))
+    names = (gridded if len(gridded) > 1 else sampled if len(sampled) > 1 else varied)[:2]
+    if len(names) < 2:
+        raise NothingToDraw("two swept parameters")
+    measures, more_outputs = _measures(view, 4)
+    part = cut(view, followed := list(dict.fromkeys(dims[name] for name in names)), measures)
+    others, (x, y) = held(view, followed), (part.parameters[name] for name in names)
+    hidden = [name for name in results.swept if name not in names and dim_of(results, name) in followed]
+    remarks = [
+        f"At {others}." * bool(others),
+        f"The points also differ in {', '.join(hidden)}." * bool(hidden),
+        *remarks_on(view, [part]),
+        more_outputs,
+    ]
+    figure, entries = canvas.page(view.case, f"Outputs over {names[0]} and {names[1]}", remarks, False), {}
+    for axes, measure, values in zip(canvas.panels(figure, len(measures)), measures, part.values, strict=True):
+        values, title = canvas.scaled(np.where(np.isfinite(values), values, np.nan), measure.units, measure.title)
+        colours, entries = (_cloud if CASE in followed else _cells)(axes, part, x, y, values)
+        if np.isfinite(values).any():
+            figure.colorbar(
+                colours, location="right" if len(measures) != 3 else "bottom", pad=0.02
+            ).outline.set_visible(False)
+        axes.set(title=canvas.wrapped(title, 36), xlabel=axis_label(results, names[0]))
+        axes.set(ylabel=axis_label(results, names[1]))
+        axes.grid(False)
+        for which, along in ("x", x), ("y", y):
+            if is_logarithmic(along):
+                canvas.log_scale(axes, which)
+    canvas.key(figure, entries)
+    return figure
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = np.sqrt(centres[1:] * centres[:-1]) if is_logarithmic(centres) else (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([centres[:1], middles, centres[-1:]])
+
+
+def _cells(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    """One cell for each case, so that no colour and no boundary is interpolated."""
+    across, up, entries = _edges(x[:, 0]), _edges(y[0]), {}
+    colours = axes.pcolormesh(across, up, values.T, cmap="viridis", rasterized=True)
+    for name, which, colour in ("failed", part.status > 0, "#e9b3ab"), ("not run yet", part.status == PENDING, PALE):
+        if which.any():
+            shown = np.where(which, 1.0, np.nan).T
+            axes.pcolormesh(across, up, shown, cmap=ListedColormap([colour]), rasterized=True)
+            entries[name] = Patch(color=colour)
+    if (is_outside := part.is_solved & ~part.is_allowed).any():
+        strips = []
+        for i, column in enumerate(is_outside):
+            for low, high in up[np.flatnonzero(np.diff(column, prepend=False, append=False))].reshape(-1, 2):
+                strips.append([(across[i], low), (across[i + 1], low), (across[i + 1], high), (across[i], high)])
+        veil: dict[str, Any] = {"edgecolor": "white", "linewidth": 0, "hatch": "///"}
+        axes.add_collection(PolyCollection(strips, facecolor="none", **veil))
+        entries["outside the limits"] = Patch(facecolor=GREY, **veil)
+        walls = [
+            [(across[i + 1], up[j]), (across[i + 1], up[j + 1])] for i, j in np.argwhere(np.diff(is_outside, axis=0))
+        ]
+        walls += [
+            [(across[i], up[j + 1]), (across[i + 1], up[j + 1])] for i, j in np.argwhere(np.diff(is_outside, axis=1))
+        ]
+        axes.add_collection(LineCollection(walls, colors="white", linewidths=1.8, capstyle="projecting"))
+    return colours, entries
+
+
+def _cloud(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    known, entries, size = values[np.isfinite(values)], {}, 30 if x.size < 300 else 9
+    style: dict[str, Any] = {"vmin": known.min(), "vmax": known.max()} if known.size else {}
+    style |= {"cmap": "viridis", "rasterized": True}
+    is_allowed, is_outside = part.is_allowed, part.is_solved & ~part.is_allowed
+    colours = axes.scatter(x[is_allowed], y[is_allowed], size, values[is_allowed], linewidths=0, **style)
+    if is_outside.any():
+        axes.scatter(x[is_outside], y[is_outside], size, values[is_outside], marker="+", linewidths=0.6, **style)
+        (entries["within the limits"],) = axes.plot([], [], "o", color=GREY)
+        (entries["outside the limits"],) = axes.plot([], [], "+", color=GREY)
+    for name, which, mark in ("failed", part.status > 0, _FAILED), ("not run yet", part.status == PENDING, _PENDING):
+        if which.any():
+            (entries[name],) = axes.plot(x[which], y[which], mew=0.7, rasterized=True, **mark)
+    return colours, entries
+
+
+def status(view: View) -> Figure:
+    if (results := view.results) is None:
+        raise NothingToDraw("results")
+    found, reader = Findings(results, (), Limits(results, ())), results.reader
+    bars = [
+        (reader.meanings(STATUS)[code], count, {SOLVED: BLUE, PENDING: GREY}.get(code, RED))
+        for code, count in sorted(found.statuses.items(), key=lambda item: (item[0] != SOLVED, item[0]))
+        if count
+    ]
+    bars += [(f"solved, but {reader.meanings(WARNINGS)[bit]}", n, ORANGE) for bit, n in found.cautions.most_common()]
+    figure = canvas.page(view.case, "How the cases ended", [found.headline], False)
+    names, counts, colours = zip(*bars, strict=True)
+    axes = figure.subplots()
+    axes.bar_label(axes.barh(names, counts, 0.6, color=colours), [f"{count:,}" for count in counts], padding=4)
+    axes.set(xlabel="cases", ylim=(max(len(bars), 6) - 0.4, -0.6))
+    axes.margins(x=0.08)
+    axes.grid(False, axis="y")
+    canvas.whole_numbers(axes.xaxis)
+    return figure

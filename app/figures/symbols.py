@@ -1,0 +1,88 @@
+"""Arrows, couples and supports for drawings of structures. Points and directions are complex numbers, x + i y."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from cupola.figures.canvas import INK
+
+
+def line(axes: Axes, points: Any, *form: str, **style: Any) -> Any:
+    return axes.plot(np.real(points), np.imag(points), *form, **style)[0]
+
+
+def area(axes: Axes, one_side: Any, other_side: Any, **style: Any) -> Any:
+    outline = np.concatenate([one_side, np.asarray(other_side)[::-1]])
+    return axes.fill(outline.real, outline.imag, **{"lw": 0, **style})[0]
+
+
+def note(axes: Axes, text: str, point: complex, away: complex, gap: float = 4, **style: Any) -> None:
+    """Text beside a point, on the side that `away` points to."""
+    away = away / abs(away) if away else 0j
+    axes.annotate(
+        text,
+        (point.real, point.imag),
+        (gap * away.real, gap * away.imag),
+        textcoords="offset points",
+        ha="left" if away.real > 0.35 else "right" if away.real < -0.35 else "center",
+        va="bottom" if away.imag > 0.35 else "top" if away.imag < -0.35 else "center",
+        **{"size": 8, "zorder": 8, "annotation_clip": False, **style},
+    ).set_in_layout(False)
+
+
+def arrow(axes: Axes, tail: complex, head: complex, colour: str, width: float = 1.0) -> None:
+    style = {"arrowstyle": "-|>", "color": colour, "lw": width, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7 * width}
+    axes.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=style).set_in_layout(False)
+    axes.update_datalim([(tail.real, tail.imag), (head.real, head.imag)])
+
+
+def couple(axes: Axes, centre: complex, radius: float, sign: float, colour: str) -> None:
+    """Counter-clockwise if the sign is positive."""
+    arc = centre + radius * 1j * np.exp(1j * np.sign(sign) * np.linspace(-2.2, 2.2, 24))
+    line(axes, arc[:-1], color=colour, lw=1.3)
+    arrow(axes, arc[-4], arc[-1], colour, 1.3)
+
+
+def ground(axes: Axes, point: complex, away: complex, size: float) -> None:
+    """A hatched face through the point, with the ground on the side of `away`."""
+    line(axes, point + size * away * np.array([-1j, 1j]), color=INK, lw=1.3)
+    for across in np.linspace(-0.7, 1, 5):
+        line(axes, point + size * away * np.array([1j * across, 0.4 + 1j * (across - 0.3)]), color=INK, lw=0.6)
+
+
+def prop(axes: Axes, point: complex, away: complex, size: float, rolls: bool) -> None:
+    """A pin, or a roller that holds only along `away`."""
+    corners = point + size * away * np.array([0, 1.1 + 0.65j, 1.1 - 0.65j])
+    axes.fill(corners.real, corners.imag, facecolor="white", edgecolor=INK, lw=1, zorder=3)
+    ground(axes, point + size * away * (1.45 if rolls else 1.1), away, size)
+
+
+def spring(axes: Axes, point: complex, away: complex, size: float) -> None:
+    zigzag = np.linspace(0, 2, 9) + 0.35j * np.array([0, 0, 1, -1, 1, -1, 1, 0, 0])
+    line(axes, point + size * away * zigzag, color=INK, lw=0.9)
+    ground(axes, point + 2 * size * away, away, 0.7 * size)
+
+
+def support(axes: Axes, point: complex, fixed: list[bool], sprung: list[bool], body: complex, size: float) -> None:
+    """`fixed` and `sprung` are for x, y and rotation. `body` points from the support into the structure."""
+    sides = [-1 + 0j if body.real > 1e-6 else 1 + 0j, 1j if body.imag < -0.9 else -1j]
+    if all(fixed):
+        ground(axes, point, -body / abs(body) if abs(body) > 0.3 else -1j, 1.2 * size)
+    elif fixed[0] or fixed[1]:
+        prop(axes, point, sides[fixed[1]], size, rolls=not (fixed[0] and fixed[1]))
+    if fixed[2] and not all(fixed):
+        line(axes, [point], "s", color=INK, ms=6, zorder=6)
+    for away, is_sprung in zip(sides, sprung, strict=False):
+        if is_sprung:
+            spring(axes, point, away, size)
+    if sprung[2]:
+        turn = np.linspace(0, 1, 60)
+        line(axes, point + 0.9 * size * turn * np.exp(4.5j * np.pi * turn), color=INK, lw=0.9)
+
+
+def to_scale(axes: Axes, across: str, up: str, margin: float = 0.1) -> None:
+    axes.set_aspect("equal", "datalim")
+    axes.margins(margin)
+    axes.autoscale_view()
+    axes.set(xlabel=across and f"{across} [m]", ylabel=up and f"{up} [m]")
