@@ -23,6 +23,14 @@ class Status(IntEnum):
     RESONANCE = 15
     MEMBER_TOO_SHORT = 16
     FRAME_MECHANISM = 17
+    UPLIFT = 18
+    RESULTANT_OFF_BASE = 19
+    LOAD_TOO_INCLINED = 20
+    SLIP_MISSES_GROUND = 21
+    NOTHING_DRIVES = 22
+    STEEPER_THAN_FRICTION = 23
+    WALL_OUT_OF_RANGE = 24
+    NO_LIMIT_STATE = 25
 
 
 class Caution(IntFlag):
@@ -37,6 +45,11 @@ class Caution(IntFlag):
     OFFSET_SUPPORT = 256
     LARGE_ROTATION = 512
     DEEP_MEMBER = 1024
+    TOO_FEW_MODES = 2048
+    WIDTH_EXCEEDS_LENGTH = 4096
+    STEEP_EXIT = 8192
+    CIRCLE_AT_EDGE = 16384
+    PLANE_PASSIVE_WEDGE = 32768
 
 
 STATUS_ADVICE = {
@@ -60,6 +73,18 @@ STATUS_ADVICE = {
     Status.FRAME_MECHANISM: "the frame is a mechanism; add a support or remove a hinge",
     Status.INFEASIBLE: "no design was found that meets the limits; widen the bounds or relax a limit",
     Status.NO_OPTIMUM: "the search stopped short of an optimum; raise optimize.max_iterations or narrow the bounds",
+    Status.UPLIFT: "the load or the water lifts the base off the ground; add weight or lower the water",
+    Status.RESULTANT_OFF_BASE: "the resultant of an eccentric load falls outside the base; widen the base",
+    Status.LOAD_TOO_INCLINED: "the load is too inclined for the bearing formula, which needs tan(inclination) <"
+    " sin(friction_angle); lower the horizontal load, or check sliding alone",
+    Status.SLIP_MISSES_GROUND: "the slip circle or surface misses the ground, runs off its ends, overhangs or cuts below"
+    " the last layer; move it, or extend model.surface or the layers",
+    Status.NOTHING_DRIVES: "nothing drives a slip, as on level ground; check model.surface and the circle",
+    Status.STEEPER_THAN_FRICTION: "the ground's slope is steeper than its friction angle; flatten it",
+    Status.WALL_OUT_OF_RANGE: "the wall's friction exceeds the fill's friction angle, or its back is too flat for a wedge"
+    " to slide on; lower wall_friction or batter",
+    Status.NO_LIMIT_STATE: "no limit state reaches that far; ask for smaller distances or depths, or lower the angle,"
+    " surcharge or batter",
 }
 
 CAUTION_ADVICE = {
@@ -74,7 +99,15 @@ CAUTION_ADVICE = {
     Caution.OFFSET_SUPPORT: "the arm to an offset support cannot topple here, so a factor or frequency may be too high;"
     " model the arm as a segment",
     Caution.LARGE_ROTATION: "a section turns by more than 0.1 rad, where linear theory may not hold",
+    Caution.TOO_FEW_MODES: "a load is above every frequency found, so resonance_margin may be too high; raise"
+    " analysis.vibration.modes",
     Caution.DEEP_MEMBER: "a mode or forced wave is short beside a member's depth, where shear deformation and the"
     " inertia of turning sections lower the frequencies",
     Caution.LOWEST_AT_LAST_HARMONIC: "the lowest frequency is in the last harmonic asked for; try higher ones",
+    Caution.WIDTH_EXCEEDS_LENGTH: "a footing's effective width exceeds its effective length, which overrates the"
+    " soil's weight; swap width and length",
+    Caution.STEEP_EXIT: "the slip surface rises so steeply that m_alpha is below 0.2, which overrates the factor",
+    Caution.CIRCLE_AT_EDGE: "the critical circle reaches an end of model.surface, so a longer surface may be less safe",
+    Caution.PLANE_PASSIVE_WEDGE: "plane wedges overrate passive pressure here, without bound where it is infinite;"
+    " for that use method = 'sokolovsky'",
 }

@@ -1,0 +1,166 @@
+"""A slope's section, cut into strips within which everything is linear. x is to the right and y is up."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from cupola.kernels.extremes import larger, smaller
+from cupola.kernels.soil.common import Soil
+from cupola.kernels.soil.maths import between, interpolate, norm, ratio, running_sum
+from cupola.kernels.tables import pick
+
+Points = Float[Array, "2 point case"]
+PerKnot = Float[Array, "knot case"]
+
+TOUCHING = 1e-9  # of the surface's length
+
+
+class Section(NamedTuple):
+    surface: Points
+    soil: Soil
+    bottoms: Float[Array, "layer case"]  # the last is a firm base
+    water_table: Points | None
+    water_weight: Array
+    surcharges: Float[Array, "3 strip case"]  # from x, to x, pressure
+    seismic: Array | None
+    is_heavier_wet: bool
+
+
+class Line(NamedTuple):
+    length: PerKnot  # along it
+    x: PerKnot
+    y: PerKnot
+
+    @staticmethod
+    def through(points: Points) -> "Line":
+        """From left to right, whichever way the points run."""
+        x, y = jnp.where(points[0, 0] > points[0, -1], points[:, ::-1], points)
+        return Line(running_sum(norm(jnp.diff(x, axis=0), jnp.diff(y, axis=0))), x, y)
+
+    def at(self, length: Array) -> list[Array]:
+        return interpolate(self.length, length, self.x, self.y)
+
+
+class Ground(NamedTuple):
+    section: Section
+    outline: Line
+    knots: Line  # the outline, also divided where a load, the water or a layer changes
+    water: PerKnot | None  # its level
+    surcharge: Float[Array, "knot-1 case"]
+    lacks_knots: Array
+
+    @property
+    def slack(self) -> Array:
+        return TOUCHING * self.outline.length[-1]
+
+
+def crossings(along: PerKnot, gaps: Float[Array, "gap knot case"], slack: Array) -> tuple[Array, Array]:
+    """Where each gap changes sign between knots, or else the last knot; and how many there are."""
+    before, after = gaps[:, :-1], gaps[:, 1:]
+    crosses = (before * after < 0) & (jnp.abs(before) > slack) & (jnp.abs(after) > slack)
+    places = along[:-1] + jnp.diff(along, axis=0) * before / jnp.where(crosses, before - after, 1.0)
+    return jnp.where(crosses, places, along[-1]).reshape(-1, along.shape[-1]), crosses.sum(axis=(0, 1))
+
+
+def survey(section: Section, room: int) -> Ground:
+    """There are knots for each line to cross another `room` times."""
+    outline, (start, end, pressure) = Line.through(section.surface), section.surcharges
+    table = None if section.water_table is None else Line.through(section.water_table)
+    marks = jnp.concatenate([start, end, *([] if table is None else [table.x])])
+    length = jnp.concatenate([outline.length, *interpolate(outline.x, marks, outline.length)])
+    # Sorted with the knots, the steps in the load stay on the right side of a knot that they meet.
+    steps = jnp.zeros_like(length).at[len(outline.x) : len(outline.x) + 2 * len(start)]
+    loads = steps.set(jnp.concatenate([pressure, -pressure]))
+
+    def levels(along: Array) -> tuple[Array, Array, Array | None]:
+        x, y = outline.at(along)
+        return x, y, None if table is None else interpolate(table.x, x, table.y)[0]
+
+    along = jnp.sort(length, axis=0)
+    _, y, water = levels(along)
+    gaps = [y - bottom for bottom in section.bottoms[:-1]]
+    if water is not None:
+        gaps += [y - water, *(water - bottom for bottom in section.bottoms[:-1] if section.is_heavier_wet)]
+    lacks_knots = jnp.zeros(length.shape[1], bool)
+    if gaps:
+        places, count = crossings(along, jnp.stack(gaps), TOUCHING * along[-1])
+        places = jnp.sort(places, axis=0)[: room * len(gaps)]
+        length, loads = jnp.concatenate([length, places]), jnp.concatenate([loads, jnp.zeros_like(places)])
+        lacks_knots = count > len(places)
+    length, loads = jax.lax.sort((length, loads), dimension=0, num_keys=1)
+    x, y, water = levels(length)
+    return Ground(section, outline, Line(length, x, y), water, jnp.cumsum(loads, axis=0)[:-1], lacks_knots)
+
+
+class Columns(NamedTuple):
+    """What stands on points of a slip surface, per area of plan, and the strength there."""
+
+    height: Array
+    weight: Array  # of the soil
+    weight_moment: Array  # times its depth below the datum
+    surcharge: Array
+    pond: Array | float
+    pore: Array | float
+    cohesion: Array
+    tan_friction: Array
+
+
+def level_in(ground: Ground, levels: PerKnot, strip: Array | None, x: Array) -> Array:
+    """A line given at the knots, at x within each `strip`; all the strips in turn if that is None."""
+    slope = ratio(jnp.diff(levels, axis=0), jnp.diff(ground.knots.x, axis=0) - ground.slack * 1e-6)
+    return _of(levels[:-1], strip) + _of(slope, strip) * (x - _of(ground.knots.x[:-1], strip))
+
+
+def _of(table: Array, strip: Array | None) -> Array:
+    return table[:, None] if strip is None else pick(table, strip)
+
+
+def columns(ground: Ground, strip: Array | None, x: Array, base: Array, datum: Array) -> Columns:
+    section, soil = ground.section, ground.section.soil
+    top = level_in(ground, ground.knots.y, strip, x)
+
+    def weigh(weights: Array, up_to: Array) -> tuple[Array, Array]:
+        """Each layer adds its excess over the one above to everything below its top."""
+        weight, moment = (up_to - base) * weights[0], (up_to - base) * (datum - (up_to + base) / 2) * weights[0]
+        for bottom, excess in zip(section.bottoms[:-1], jnp.diff(weights, axis=0), strict=True):
+            high, low = smaller(up_to, bottom), smaller(base, bottom)
+            weight, moment = weight + excess * (high - low), moment + excess * (high - low) * (datum - (high + low) / 2)
+        return weight, moment
+
+    weight, moment = weigh(soil.unit_weight, top)
+    pond: Array | float = 0.0
+    pore: Array | float = 0.0
+    if ground.water is not None:
+        water = level_in(ground, ground.water, strip, x)
+        pond, pore = (section.water_weight * larger(water - level, 0.0) for level in (top, base))
+        if section.is_heavier_wet:
+            more = weigh(soil.saturated_weight - soil.unit_weight, between(water, base, top))
+            weight, moment = weight + more[0], moment + more[1]
+    tangents = jnp.tan(soil.friction)
+    cohesion, tangent = soil.cohesion[0], tangents[0]
+    for layer, bottom in enumerate(section.bottoms[:-1], 1):
+        is_below = base < bottom - ground.slack
+        cohesion, tangent = (
+            jnp.where(is_below, soil.cohesion[layer], cohesion),
+            jnp.where(is_below, tangents[layer], tangent),
+        )
+    return Columns(top - base, weight, moment, _of(ground.surcharge, strip), pond, pore, cohesion, tangent)
+
+
+def pond_thrust(ground: Ground, start: Array, end: Array, datum: Array) -> tuple[Array, Array]:
+    """The push to the right on the surface between two lengths along it, and that times its depth below the datum."""
+    if ground.water is None:
+        return jnp.zeros_like(start), jnp.zeros_like(start)
+    knots = ground.knots
+    first, span = knots.length[:-1, None], jnp.diff(knots.length, axis=0)[:, None]
+    shares = [between(ratio(place - first, span), 0.0, 1.0) for place in (start, end)]
+
+    def at_ends(table: Array) -> list[Array]:
+        return [table[:-1, None] + share * jnp.diff(table, axis=0)[:, None] for share in shares]
+
+    y0, y1 = at_ends(knots.y)
+    p0, p1 = (ground.section.water_weight * larger(head, 0.0) for head in at_ends(ground.water - knots.y))
+    moment = (y1 - y0) * (p0 * (3 * datum - 2 * y0 - y1) + p1 * (3 * datum - y0 - 2 * y1)) / 6
+    return jnp.sum((y1 - y0) * (p0 + p1) / 2, axis=0), jnp.sum(moment, axis=0)

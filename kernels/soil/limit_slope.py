@@ -1,0 +1,128 @@
+"""Sokolovsky's two slopes: the limit pressure behind a plane face, and the face that is at the limit everywhere."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.extremes import larger, largest, smaller
+from cupola.kernels.flags import Status
+from cupola.kernels.soil.common import Checked
+from cupola.kernels.soil.maths import exprel, ratio, root
+from cupola.kernels.soil.net import Boundary, Medium, Nets, extrapolate, march
+from cupola.kernels.tables import pick
+
+Targets = Float[Array, "target case"]
+
+_STENCIL = 6
+# A net needs some strength at its corner. Sand is given this much, as a fraction of gamma times the greatest distance.
+_TRACE_OF_COHESION = 1e-8
+_SURE_LEVEL = 2  # a coarser net may fail by its own fault
+
+
+def with_margin(medium: Medium, factor: Array) -> Medium:
+    return medium._replace(cohesion=medium.cohesion / factor, friction=jnp.arctan(jnp.tan(medium.friction) / factor))
+
+
+def _unconfined(medium: Medium) -> Array:
+    return 2 * medium.cohesion * jnp.cos(medium.friction) / (1 - jnp.sin(medium.friction))
+
+
+def edge_pressure(medium: Medium, angle: Array) -> Array:
+    """c cot(phi) ((1 + sin phi) / (1 - sin phi) exp((pi - 2 angle) tan phi) - 1), with the cotangent cancelled."""
+    fan, k = np.pi - 2 * angle, jnp.tan(medium.friction)
+    return _unconfined(medium) * jnp.exp(fan * k) + medium.cohesion * fan * exprel(fan * k)
+
+
+def _read_off(nets: Nets, along: Array, is_sound: Array, values: Array, targets: Targets) -> tuple[Array, Array, Array]:
+    """Values (quantity, line, case) at the targets along the boundary, their errors, and whether the nets reach."""
+    found, reaches = [], jnp.array(True)
+    slot = np.arange(_STENCIL)[:, None, None]
+    for x, sound, ys in zip(*map(nets.split, (along, is_sound, jnp.moveaxis(values, 0, 1))), strict=True):
+        rises = jnp.concatenate([sound[:1], jnp.diff(x, axis=0) > 0])
+        usable = jnp.cumsum(~(sound & rises), axis=0) == 0
+        count, passed = usable.sum(axis=0), jnp.sum(usable[:, None] & (x[:, None] < targets), axis=0)
+        reaches &= ((passed < count) & (count >= _STENCIL)).all(axis=0)
+        index = jnp.maximum(jnp.minimum(passed - _STENCIL // 2, count - _STENCIL), 0) + slot
+        xs = pick(x, index)
+        gaps = xs[:, None] - xs
+        terms = jnp.where(gaps == 0, 1.0, (targets - xs) / jnp.where(gaps == 0, 1.0, gaps))
+        weights = terms[:, 0]
+        for k in range(1, _STENCIL):
+            weights *= terms[:, k]
+        found.append(jnp.stack([jnp.sum(weights * pick(ys[:, k], index), axis=0) for k in range(len(values))]))
+    return *extrapolate(*found), reaches
+
+
+def _checked(found: dict[str, Array], error: Array, exists: Array, level: int, tolerance: float) -> Checked:
+    failures = {Status.NO_LIMIT_STATE: ~exists & (level >= _SURE_LEVEL)}
+    return Checked(found, failures, {}, jnp.where(exists, error, (10 if level else 100) * tolerance))
+
+
+def crest_pressure(medium: Medium, angle: Array, distances: Targets, level: int, tolerance: float) -> Checked:
+    """The crest is y = 0, x > 0, and the face falls to the left."""
+    nets, exact = Nets(16 << level), edge_pressure(medium, angle)
+    weight, sin, cos, k = medium.weight, jnp.sin(medium.friction), jnp.cos(medium.friction), jnp.tan(medium.friction)
+    farthest = jax.lax.stop_gradient(largest(distances))
+    is_at_edge, farthest = farthest == 0, jnp.where(farthest == 0, 1e-6, farthest)
+    trace = jax.lax.stop_gradient(larger(_TRACE_OF_COHESION * weight * farthest - medium.cohesion, 0.0))
+    too_steep = (medium.cohesion == 0) & (angle > medium.friction + 1e-12)
+    medium = medium._replace(cohesion=medium.cohesion + trace)
+    c = medium.cohesion
+
+    # Without weight this depth would just reach the farthest point; weight makes the mechanism shallower. Under a
+    # face steeper than phi, the limit state ends at the depth where a plane parallel to the face slips.
+    needed = 0.55 * 1.2**level * farthest * jnp.exp((np.pi / 2 - angle) * k)
+    deepest = ratio(0.999 * c, weight * (jnp.sin(angle) - k * jnp.cos(angle)), jnp.inf)
+    depth = nets.graded(ratio(c / 2, weight, jnp.inf), smaller(needed, deepest))
+    normal, shear = weight * depth * jnp.cos(angle), weight * depth * jnp.sin(angle)
+    s = (normal + c * sin * cos + root((normal * sin + c * cos) ** 2 - (shear * cos) ** 2)) / cos**2
+    ray = nets.ray(medium, angle, depth, s, np.pi - angle - jnp.arctan2(shear, s - normal) / 2)
+    zero = jnp.zeros_like(angle)
+    crest, is_sound = march(nets, medium, ray, Boundary(zero + np.pi / 2, -1, direction=zero))
+
+    # Each net gives the rise from its own pressure at the edge, where the exact value is known.
+    rise = jnp.concatenate([s - s[0] for s in nets.split(crest.s)]) * (1 + sin)
+    (rise,), (error,), reaches = _read_off(nets, crest.x, is_sound, rise[None], distances)
+    pressure = exact + rise
+    error = jnp.max(error, axis=0) + edge_pressure(medium._replace(cohesion=trace), angle)
+    error = jnp.where(is_at_edge, 0.0, error / jnp.max(jnp.abs(pressure), axis=0))
+    exists = is_at_edge | (reaches & (pressure >= 0).all(axis=0))
+    checked = _checked({"crest_pressure": pressure}, error, exists, level, tolerance)
+    return checked._replace(failures=checked.failures | {Status.STEEPER_THAN_FRICTION: too_steep})
+
+
+def limit_profile(medium: Medium, surcharge: Array, depths: Targets, level: int, tolerance: float) -> Checked:
+    """A light surcharge leaves a vertical face at the top, whose soil then bears on the curved part below."""
+    nets, is_sand = Nets(16 << level), medium.cohesion == 0
+    deepest = jax.lax.stop_gradient(largest(depths))
+    medium = medium._replace(cohesion=jnp.where(is_sand, medium.weight * (deepest + 1), medium.cohesion))
+    weight, c, friction, _ = medium
+    sin, cos, k, strength = jnp.sin(friction), jnp.cos(friction), jnp.tan(friction), _unconfined(medium)
+    load = larger(surcharge, strength)
+    below = depths - (load - surcharge) / weight
+    is_curved = below >= 0
+    below = jnp.where(is_curved, below, 0.0)
+
+    # The angle at which `edge_pressure` equals the load.
+    excess = (load - strength) / (k * strength + c)
+    is_small = k * excess < 1e-6
+    fan = excess * jnp.where(is_small, 1 - k * excess / 2, ratio(jnp.log1p(k * excess), k * excess))
+    angle = (np.pi - fan) / 2
+    farthest = larger(largest(below), 1e-3 * c / weight)
+    flattest = larger(smaller(larger(angle - weight * farthest / (2 * c), friction), angle), 0.02)
+    depth = nets.graded(c / weight, 0.6 * 1.3**level * farthest / jnp.sin(flattest))
+    zero = jnp.zeros_like(angle)
+    ray = nets.ray(medium, zero, depth, (load + weight * depth - c * cos) / (1 + sin), zero + np.pi / 2)
+    face, is_sound = march(nets, medium, ray, Boundary(np.pi - angle, 1, free_stress=strength / 2))
+
+    (offset, dip), errors, reaches = _read_off(nets, face.y, is_sound, jnp.stack([-face.x, np.pi - face.theta]), below)
+    size = jnp.max(jnp.maximum(offset, depths), axis=0)
+    error = jnp.maximum(ratio(jnp.max(errors[0], axis=0), size), jnp.max(errors[1], axis=0) / angle)
+    found = {
+        "profile_offset": jnp.where(is_sand, ratio(depths, k), jnp.where(is_curved, offset, 0.0)),
+        "profile_angle": jnp.degrees(jnp.where(is_sand, friction, jnp.where(is_curved, dip, np.pi / 2))),
+    }
+    checked = _checked(found, jnp.where(is_sand, 0.0, error), is_sand | reaches, level, tolerance)
+    checked.failures[Status.NO_LIMIT_STATE] |= jnp.where(is_sand, surcharge > 0, angle <= 0)
+    return checked

@@ -1,0 +1,85 @@
+"""The outputs of the soil models."""
+
+from cupola.kernels.outputs import Output
+
+UTILISATION = {"utilisation": Output((), "1", "largest utilisation of any check; safe up to 1", extreme="max")}
+
+
+def verdicts(check: str) -> dict[str, Output]:
+    words = check.replace("_", " ")
+    return {
+        f"{check}_factor": Output((), "1", f"resistance over action in {words}, without the code's factors"),
+        f"{check}_utilisation": Output((), "1", f"action over the resistance allowed in {words}; safe up to 1"),
+    }
+
+
+def footing_size(is_strip: bool) -> dict[str, Output]:
+    return {
+        "base_area": Output((), "m2/m" if is_strip else "m2", "area of the base"),
+        "footing_volume": Output((), "m3/m" if is_strip else "m3", "area of the base times its depth"),
+    }
+
+
+def bearing(is_strip: bool) -> dict[str, Output]:
+    outputs = {
+        "bearing_capacity": Output((), "N/m" if is_strip else "N", "ultimate vertical load"),
+        "effective_width": Output((), "m", "width of the part of the base that the load is central to"),
+    }
+    return outputs if is_strip else outputs | {"effective_length": Output((), "m", "length of that part of the base")}
+
+
+BEARING_FACTORS = {
+    "N_gamma": Output((), "1", "bearing factor on the soil's weight, with no factor 1/2"),
+    "N_q": Output((), "1", "bearing factor on the overburden"),
+    "N_c": Output((), "1", "bearing factor on cohesion"),
+}
+
+SLIP = {
+    "safety_factor": Output((), "1", "factor of safety against slip"),
+    "slip_x": Output(("slip_point",), "m", "x of points along the slip surface"),
+    "slip_y": Output(("slip_point",), "m", "elevation of points along the slip surface"),
+    "slip_direction": Output((), "1", "direction of sliding: 1 towards greater x, -1 towards smaller"),
+}
+CIRCLE = {
+    "slip_center_x": Output((), "m", "x of the slip circle's centre"),
+    "slip_center_y": Output((), "m", "elevation of the slip circle's centre"),
+    "slip_radius": Output((), "m", "radius of the slip circle"),
+}
+SEARCH = {"circles_tried": Output((), "1", "admissible circles that the search evaluated")}
+CUT = {"critical_height": Output((), "m", "greatest height of an unsupported vertical cut")}
+
+CREST = {"crest_pressure": Output(("distance",), "Pa", "limit pressure on the crest")}
+PROFILE = {
+    "profile_offset": Output(("profile_depth",), "m", "distance of the limit face out from the crest's edge"),
+    "profile_angle": Output(("profile_depth",), "degree", "steepness of the limit face"),
+}
+
+STATIONS = {"station_depth": Output(("station",), "m", "depth of the station below the wall's top")}
+
+
+def thrust(name: str, source: str) -> dict[str, Output]:
+    return {
+        f"{name}_force": Output((), "N/m", f"resultant of the {source}"),
+        f"{name}_depth": Output((), "m", f"depth below the top at which the {source} acts"),
+        f"{name}_pressure": Output(("station",), "Pa", f"horizontal {source}"),
+    }
+
+
+def components(name: str, source: str) -> dict[str, Output]:
+    return {
+        f"{name}_horizontal": Output((), "N/m", f"horizontal force of the {source}"),
+        f"{name}_vertical": Output((), "N/m", f"downward force of the {source}"),
+    }
+
+
+COEFFICIENTS = {
+    f"{name}_coefficient": Output((), "1", f"{name} force of cohesionless fill over gamma h^2 / 2")
+    for name in ("active", "passive")
+}
+STABILITY = {
+    **verdicts("sliding"),
+    **verdicts("overturning"),
+    **UTILISATION,
+    "section_area": Output((), "m2", "area of the wall's section"),
+    "base_eccentricity": Output((), "m", "distance of the resultant from the base's centre towards the toe"),
+}

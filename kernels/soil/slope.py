@@ -1,0 +1,87 @@
+"""A slope's factor of safety on a given circle, on the critical circle, or on a broken surface."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cupola.kernels.extremes import larger, largest, smaller
+from cupola.kernels.flags import Caution, Status
+from cupola.kernels.soil.broken import broken_safety
+from cupola.kernels.soil.circles import Arcs, Rule, arc_safety, arcs_of_circle, piece_count
+from cupola.kernels.soil.common import DRY, Checked
+from cupola.kernels.soil.ground import Ground, Points
+from cupola.kernels.soil.pressure import Fill, critical_height
+from cupola.kernels.soil.search import Effort, search
+from cupola.kernels.soil.slices import SMALL_FACTOR, Safety
+from cupola.kernels.soil.trials import following
+from cupola.kernels.tables import pick
+
+ARC_POINTS = 33
+_SEARCH_SLICES, _FINAL_SLICES = 6, 12  # in each piece, on the first rung
+_SEARCH_STEPS, _FINAL_STEPS = 3, 30  # of Bishop's iteration
+_LEAST_M = 0.2  # Whitman and Bailey's limit
+
+
+def _checked(safety: Safety, x: Array, y: Array, is_sound: Array | bool) -> Checked:
+    found = {"safety_factor": safety.factor, "slip_x": x, "slip_y": y, "slip_direction": safety.direction}
+    failures = {Status.SLIP_MISSES_GROUND: ~jnp.asarray(is_sound), Status.NOTHING_DRIVES: jnp.isinf(safety.factor)}
+    return Checked(found, failures, {Caution.STEEP_EXIT: safety.least_m < _LEAST_M}, safety.error)
+
+
+def _on_arcs(ground: Ground, arcs: Arcs, is_sound: Array | bool, is_bishop: bool, level: int) -> Checked:
+    """The least safe of the arcs. Its error is the change from half as many slices."""
+    count, points = len(arcs.start), _FINAL_SLICES << level
+    rule = Rule(*(np.repeat(a, count, axis=2) for a in Rule.gauss(2 * points, points)))
+    both = arc_safety(ground, Arcs(*(jnp.concatenate([a, a]) for a in arcs)), rule, _FINAL_STEPS * is_bishop)
+    worst = jnp.argmin(both.factor[:count], axis=0)[None]
+    safety, rough = Safety(*(pick(a, worst)[0] for a in both)), pick(both.factor, worst + count)[0]
+    arc = Arcs(*(pick(a, worst).reshape(-1) for a in arcs))
+    error = larger(safety.error, jnp.abs(safety.factor - rough) / larger(safety.factor, SMALL_FACTOR))
+
+    x, y = ground.outline.at(jnp.stack([arc.start, arc.end]))
+    first, last = jnp.arctan2(x - arc.x, arc.y - y)
+    angle = first + np.linspace(0, 1, ARC_POINTS)[:, None] * (last - first)
+    x, y = arc.x + arc.radius * jnp.sin(angle), arc.y - arc.radius * jnp.cos(angle)
+    checked = _checked(safety._replace(error=error), x, y, is_sound)
+    return checked._replace(
+        found=checked.found | {"slip_center_x": arc.x, "slip_center_y": arc.y, "slip_radius": arc.radius}
+    )
+
+
+def on_circle(ground: Ground, x: Array, y: Array, radius: Array, is_bishop: bool, level: int) -> Checked:
+    return _on_arcs(ground, *arcs_of_circle(ground, x, y, radius), is_bishop, level)
+
+
+def on_broken_surface(ground: Ground, points: Points) -> Checked:
+    safety, slip, is_sound = broken_safety(ground, points, _FINAL_STEPS)
+    return _checked(safety, slip.x, slip.y, is_sound)
+
+
+def on_critical_circle(ground: Ground, is_bishop: bool, slices: int | None, level: int, tolerance: float) -> Checked:
+    frozen = jax.tree.map(lambda a: a if isinstance(a, bool) else jax.lax.stop_gradient(a), ground)
+    per_piece = _SEARCH_SLICES if slices is None else max(-(-slices // piece_count(ground)), _SEARCH_SLICES)
+    rule, steps = Rule.gauss(per_piece << level), (_SEARCH_STEPS + 2 * level) * is_bishop
+    effort = Effort(16 + 4 * level, 4 + level, 150 << level, tolerance)
+    critical = search(frozen, lambda arcs: arc_safety(frozen, arcs, rule, steps).factor, effort)
+    arc = following(ground, critical.trial, pick(ground.section.bottoms, critical.layer[None]).reshape(-1))
+    found, failures, cautions, error = _on_arcs(ground, Arcs(*(a[None] for a in arc)), True, is_bishop, level)
+
+    factor = found.pop("safety_factor")
+    # The search's coarser slices only misplace the circle, which costs far less than their own error.
+    misled = jnp.abs(factor - critical.factor) / larger(factor, SMALL_FACTOR) / 30
+    failures[Status.NOTHING_DRIVES] |= jnp.isinf(critical.factor)
+    cautions[Caution.CIRCLE_AT_EDGE] = (arc.start <= ground.slack) | (
+        arc.end >= ground.outline.length[-1] - ground.slack
+    )
+    found = jax.lax.stop_gradient(found) | {"safety_factor": factor, "circles_tried": critical.tried}
+    return Checked(found, failures, cautions, largest(jnp.stack([error, critical.error, misled])))
+
+
+def cut_height(ground: Ground) -> Array:
+    """Down from the highest ground, under the heaviest surcharge and with the highest water."""
+    section, top = ground.section, largest(ground.outline.y)
+    water = jnp.full_like(top, DRY) if ground.water is None else top - largest(smaller(ground.water, ground.knots.y))
+    surcharge = largest(jnp.where(jnp.diff(ground.knots.x, axis=0) > 0, ground.surcharge, 0.0))
+    fill = Fill(section.soil, top - section.bottoms[:-1], water, section.water_weight, surcharge, jnp.zeros_like(top))
+    return critical_height(fill)

@@ -1,0 +1,75 @@
+"""Trial arcs between two points of the surface. A sag is a fraction of half the chord."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.extremes import larger, smaller
+from cupola.kernels.soil.circles import Arcs
+from cupola.kernels.soil.ground import Ground
+from cupola.kernels.soil.maths import interpolate, norm, ratio, root
+
+FLATTEST = 1e-3  # bulge: sand's factor is then within a millionth of that of a plane slide
+_SHORTEST = 1e-4  # of the surface's length
+
+
+def _sag_limits(x: Array, y: Array, floor: Array, slack: Array) -> tuple[Array, Array]:
+    """The sags at which the upper end turns vertical, and at which the arc touches the floor."""
+    chord = norm(x[1] - x[0], y[1] - y[0])
+    clear = jnp.where(y - floor > slack, y - floor, 0.0)
+    upright = ratio(x[1] - x[0], chord + jnp.abs(y[1] - y[0]))
+    return upright, ratio(clear[0] + clear[1] + 2 * root(clear[0] * clear[1]), chord + x[1] - x[0])
+
+
+def _arcs(start: Array, end: Array, x: Array, y: Array, sag: Array) -> Arcs:
+    dx, dy, rise = x[1] - x[0], y[1] - y[0], (1 - sag**2) / (4 * sag)
+    centre = (x[0] + x[1]) / 2 - rise * dy, (y[0] + y[1]) / 2 + rise * dx
+    return Arcs(start, end, *centre, norm(dx, dy) * (1 + sag**2) / (4 * sag))
+
+
+def trial_arcs(ground: Ground, start: Array, end: Array, bulge: Array, floor: Array) -> tuple[Arcs, Array]:
+    """The arcs, and whether each stays under the surface and over the floor."""
+    line, slack = ground.outline, ground.slack
+    x, y = line.at(jnp.stack([start, end]))
+    most = smaller(*_sag_limits(x, y, floor, slack))
+    arcs = _arcs(start, end, x, y, bulge * larger(most, _SHORTEST))
+    along, corner_x, corner_y = (a[1:-1, None] for a in line)
+    is_out = (norm(corner_x - arcs.x, corner_y - arcs.y) > arcs.radius) & (corner_y < arcs.y)
+    breaks_out = ((along > start + slack) & (along < end - slack) & is_out).any(axis=0)
+    is_sized = (end - start > _SHORTEST * line.length[-1]) & (most > _SHORTEST)
+    return arcs, is_sized & (y >= floor - slack).all(axis=0) & ~breaks_out
+
+
+def _corner_gap(ground: Ground, ends: Float[Array, "2 *trial case"], floor: Array) -> tuple[Array, Array]:
+    """How far the two limits of the sag are apart, and the least move of the ends that closes a unit of that."""
+    nudge = 1e-7 * ground.outline.length[-1]
+    nudges = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, -1.0]]).reshape(2, 3, *(1,) * (ends.ndim - 1))
+    x, y = ground.outline.at(ends[:, None] + nudges * nudge)
+    upright, touching = _sag_limits(x, y, floor, ground.slack)
+    gap = upright - touching
+    slope = jnp.stack([gap[1] - gap[0], gap[0] - gap[2]]) / nudge
+    # Only the upper end is moved, since the lower is often held by a knot.
+    slope = jnp.where(jnp.stack([y[0, 0] > y[1, 0], y[0, 0] <= y[1, 0]]), slope, 0.0)
+    return gap[0], jax.lax.stop_gradient(ratio(-slope, jnp.sum(slope**2, axis=0)))
+
+
+def onto_corner(ground: Ground, ends: Array, floor: Array) -> Array:
+    """One Newton step towards the ends whose arc is both vertical at the top and touches the floor."""
+    gap, move = _corner_gap(ground, ends, floor)
+    return ends + gap * move
+
+
+def following(ground: Ground, trial: Float[Array, "3 case"], floor: Array) -> Arcs:
+    """The critical arc, as a function of the ground that keeps to whatever holds it: a knot, the floor or both limits.
+
+    The factor is stationary in every other direction, so its derivative along this arc is that of the least factor.
+    """
+    frozen = jax.lax.stop_gradient
+    knots, is_held = ground.knots.length, trial[2] >= 1
+    (ends,) = interpolate(frozen(knots), trial[:2], knots)
+    gap, move = _corner_gap(ground, ends, floor)
+    ends += jnp.where(is_held & (jnp.abs(gap) < 1e-5), (gap - frozen(gap)) * move, 0.0)
+    x, y = ground.outline.at(ends)
+    sag = trial[2] * larger(smaller(*_sag_limits(x, y, floor, ground.slack)), _SHORTEST)
+    return _arcs(ends[0], ends[1], x, y, jnp.where(is_held, sag, frozen(sag)))
