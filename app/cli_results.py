@@ -19,7 +19,9 @@ At = Annotated[
     ),
 ]
 Variables = Annotated[Many, typer.Option(metavar="NAME,...", help="The outputs to take.")]
-Limits = Annotated[Many, typer.Option("--limit", metavar="LIMIT", help='Such as "stress_max <= 2e8"; may be repeated.')]
+Limits = Annotated[
+    Many, typer.Option("--limit", metavar="LIMIT", help='Such as "stress_max <= 200 MPa"; may be repeated.')
+]
 Over = Annotated[Many, typer.Option(metavar="NAME,...", help="The swept parameters for curves and maps.")]
 
 

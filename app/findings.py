@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cupola.figures.kinds import family_of
 from cupola.kernels.flags import CAUTION_ADVICE, STATUS_ADVICE
 from cupola.measures import Limits, Measure
 from cupola.results import Case, Results
@@ -123,15 +124,15 @@ class Findings:
 def parameters(results: Results) -> Section:
     schema, reader, rows = results.study.schema, results.reader, []
     for name, value in schema.parameters.items():
+        units = f" {results.units[name]}".rstrip()
         if name in results.swept:
             (low, high), dims = results.spans[name], reader.variables[name].dims
             count = counted(reader.variables[name].size, "value" if dims == (name,) else "case")
-            text = f"{label(low)} to {label(high)} {results.units[name]}".rstrip()
-            rows.append((name, text if low < high else label(low), f"swept, {count}"))
+            rows.append((name, " to ".join(dict.fromkeys(map(label, (low, high)))) + units, f"swept, {count}"))
         elif name in results.variables and schema.optimize:
-            rows.append((name, " to ".join(map(label, schema.optimize.variables[name])), "optimised"))
+            rows.append((name, " to ".join(map(label, schema.optimize.variables[name])) + units, "optimised"))
         else:
-            rows.append((name, label(value), "fixed"))
+            rows.append((name, label(value) + units, "fixed"))
     return Section("Parameters", ("Name", "Value", ""), rows)
 
 
@@ -142,7 +143,9 @@ def of_case(results: Results, case: Case, names: Sequence[str] | None) -> Sectio
         return Section(title, (), [], f"It has no result: {case.failure}.")
     reader, rows = results.reader.narrowed({dim: range(k, k + 1) for dim, k in case.labels.items()}), []
     short = tables(reader, names or list(reader.outputs))[0].outputs
-    for name in names or [name for name in short if not name.startswith(("history_", "start_"))]:
+    first = [name for name in ("objective", "optimum", *family_of(case.study).main) if name in short]
+    rest = [name for name in short if name not in first and not name.startswith(("history_", "start_"))]
+    for name in names or [*first, *rest]:
         array, units = case.whole(name), results.output_units(name)
         array = array.isel({dim: [k] for dim, k in case.labels.items() if dim in array.dims})
         flat = array.values.ravel()
@@ -153,7 +156,10 @@ def of_case(results: Results, case: Case, names: Sequence[str] | None) -> Sectio
         for row, (word, k) in enumerate(places):
             at = zip(map(str, array.dims), np.unravel_index(k, array.shape), strict=True)
             where = word + settings({dim: array[dim].values[index].item() for dim, index in at})
-            rows.append((name * (row == 0), where, quantity(flat[k], units), array.attrs["long_name"] * (row == 0)))
+            value = quantity(
+                flat[k], results.units[results.variables[k]] if name == "optimum" and not case.labels else units
+            )
+            rows.append((name * (row == 0), where, value, array.attrs["long_name"] * (row == 0)))
     remark = f"Warnings: {' '.join(case.warnings)}." if case.warnings else ""
     return Section(title, ("Output", "At", "Value", "Meaning"), rows, remark)
 

@@ -12,7 +12,7 @@ from cupola.results import Results
 from cupola.storage.reader import Block
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import names_in, parse
-from cupola.wording import label, printable
+from cupola.wording import in_si, label, printable
 
 _ABOUT_THE_SOLVER = ("error_estimate", "fourier_tail")
 
@@ -34,14 +34,14 @@ class Measure(NamedTuple):
 
 
 def measures(results: Results, names: Sequence[str] | None, labels: Mapping[str, int]) -> list[Measure]:
-    """Those named, or else the main ones of the kind and any other that is a single number."""
+    """Those named, or else the main ones of the kind, or else any that are single numbers."""
     reader, family = results.reader, family_of(results.study)
     if not names:
         stored = [name for name in reader.outputs if name not in _ABOUT_THE_SOLVER]
         names = [name for name in family.main if name in stored]
-        names += [name for name in stored if not reader.outputs[name] and name not in names]
-        if (table := results.study.schema.optimize) and (table.minimize or table.maximize) in names:
-            names = [name for name in names if name != "objective"]
+        names = names or [name for name in stored if not reader.outputs[name] and name != "objective"]
+        if results.is_optimised and results.goal not in names:
+            names = ["objective", *names]
         names = names or [name for name in stored if not name.startswith(("station_", "edge_"))]
     found = []
     for name in names:
@@ -82,8 +82,13 @@ class Limits:
         key, pieces = f"--limit {printable(text)}", re.split(r"([<>])=?", text)
         if len(pieces) != 3:
             raise StudyError(key, "a limit has one comparison", 'Write it like "stress_max <= 2e8", in quotes')
+        sides = [side.strip() for side in pieces[::2]]
+        for k, other in enumerate(sides[::-1]):
+            units = self._results.units.get(other) or reader.units(other)
+            if np.isfinite(bound := in_si(sides[k], units, key)):
+                sides[k] = repr(bound)
         try:
-            left, right = (parse(side, [*parameters, *reader.outputs]) for side in pieces[::2])
+            left, right = (parse(side, [*parameters, *reader.outputs]) for side in sides)
         except ValueError as error:
             cause, _, fix = str(error).partition(". ")
             raise StudyError(key, cause, fix.replace("it under [parameters]", "it to output.variables")) from None

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cupola.results import Case, Results
+from cupola.results import Case, Results, units_of
 from cupola.sweeps.cases import CASE
 from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.study import Study
-from cupola.wording import label, settings
+from cupola.wording import in_si, label, settings
 
 At = Mapping[str, Any]  # values of parameters, or labels such as a load case's name
 _ROUND_OFF = 1e-9
@@ -28,7 +28,9 @@ def pick(results: Results, at: At) -> Case:
         if name not in (*reader.swept, *own_dims):
             cause = "this is neither a swept parameter nor a dimension"
             raise StudyError(f"--at {name}", cause, suggest(name, [*reader.swept, *own_dims]))
-    labels = {dim: _position(dim, reader.labels(dim).tolist(), at[dim]) for dim in own_dims if dim in at}
+    labels = {
+        dim: _position(dim, reader.labels(dim).tolist(), at[dim], reader.units(dim)) for dim in own_dims if dim in at
+    }
     asked = {name: _within_sweep(results, name, at[name]) for name in reader.swept if name in at}
     usual = {name: defaults[name] for name in results.swept if name not in asked}
 
@@ -48,7 +50,7 @@ def pick(results: Results, at: At) -> Case:
     assert case.block is not None
     missed = {name: x for name, x in asked.items() if label(float(case.block.swept(name)[0])) != label(x)}
     if missed:
-        case.name += f" (the nearest to {settings(missed)})"
+        case.name += f" (the nearest to {settings(missed, results.units)})"
     return case
 
 
@@ -58,32 +60,32 @@ def design(study: Study, at: At) -> Case:
     for name, row in zip(values, probes, strict=True):
         if not row.min() <= values[name] <= row.max():
             values[name] = float(row[0])
-    labels = {}
+    labels, units = {}, units_of(study)
     for name, value in at.items():
         if name in values:
-            values[name] = _number(name, value)
+            values[name] = _number(name, value, units[name])
         elif name in (known := study.model.coordinates):
-            labels[name] = _position(name, list(known[name].labels), value)
+            labels[name] = _position(name, list(known[name].labels), value, known[name].units)
         else:
             raise StudyError(f"--at {name}", "this is not in [parameters]", suggest(name, [*values, *known]))
     if refusal := study.model.refusal(np.array(list(values.values()), float)):
         raise refusal
     varied = {name for axis in study.cases.axes for name in axis.parameters} | set(at)
-    return Case(study, values, settings({name: x for name, x in values.items() if name in varied}), labels)
+    return Case(study, values, settings({name: x for name, x in values.items() if name in varied}, units), labels)
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: Any, units: str) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):
-        number = math.nan
+        number = in_si(str(value), units, f"--at {name}")
     if not math.isfinite(number):
-        raise StudyError(f"--at {name}", f"'{label(value)}' is not a number", "Write one in SI units, such as 0.18")
+        raise StudyError(f"--at {name}", f"'{label(value)}' is not a number", 'Write one such as 0.18 or "180 mm"')
     return number
 
 
 def _within_sweep(results: Results, name: str, value: Any) -> float:
-    number, (low, high) = _number(name, value), results.spans[name]
+    number, (low, high) = _number(name, value, results.units.get(name, "")), results.spans[name]
     if name == CASE and not number.is_integer():
         raise StudyError("--at case", f"{label(number)} is not the number of a case", "Give a whole number")
     # A sample never quite reaches the ends of its range.
@@ -95,12 +97,12 @@ def _within_sweep(results: Results, name: str, value: Any) -> float:
     return number
 
 
-def _position(dim: str, labels: list[Any], value: Any) -> int:
+def _position(dim: str, labels: list[Any], value: Any, units: str) -> int:
     if isinstance(labels[0], str):
         if str(value) not in labels:
             raise StudyError(f"--at {dim}", f"there is no '{label(value)}'", suggest(str(value), map(label, labels)))
         return labels.index(str(value))
-    number = _number(dim, value)
+    number = _number(dim, value, units)
     nearest = min(labels, key=lambda other: abs(other - number))
     if not math.isclose(nearest, number, rel_tol=_AS_PRINTED, abs_tol=_ROUND_OFF):
         raise StudyError(f"--at {dim}", f"{label(number)} is not stored", f"Use the nearest, {label(nearest)}")

@@ -21,6 +21,11 @@ Source = xr.Dataset | str | os.PathLike[str]
 _WHOLE = ("segment", "member", "station")  # a drawing shows the whole structure
 
 
+def units_of(study: Study) -> dict[str, str]:
+    """Of each parameter; empty for a pure number, and where it is not known."""
+    return {name: "" if (x := study.unit_of(name)) in ("1", "unknown") else x for name in study.schema.parameters}
+
+
 class Results:
     def __init__(self, source: Source) -> None:
         if not isinstance(source, xr.Dataset | str | os.PathLike):
@@ -35,7 +40,9 @@ class Results:
         self.sampled = self.tables.get("sweep", {}).get("samples", {}).get("ranges", {})
         self.is_optimised = self.study.schema.optimize is not None and "objective" in reader.outputs
         self.variables = list(map(str, reader.labels("variable"))) if "optimum" in reader.outputs else []
-        self.units = {name: reader.units(name) for name in self.swept}
+        self.units = units_of(self.study) | {name: reader.units(name) for name in self.swept if reader.units(name)}
+        table = self.study.schema.optimize
+        self.goal = (table.minimize or table.maximize or "").strip() if table else ""
         self._check_selection()
 
     def _check_selection(self) -> None:
@@ -61,8 +68,8 @@ class Results:
         return np.full(len(block.status), self.study.schema.parameters[name])
 
     def output_units(self, name: str) -> str:
-        if name == "objective" and (table := self.study.schema.optimize):
-            name = (table.minimize or table.maximize or "").strip()
+        if name == "objective":
+            return self.units.get(self.goal) or self.reader.units(self.goal)
         return self.reader.units(name)
 
     def check_outputs(self, names: Any) -> None:

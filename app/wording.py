@@ -1,4 +1,4 @@
-"""Numbers, units and names as people read them."""
+"""Numbers, units and names as people read and write them."""
 
 import math
 import re
@@ -7,6 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from cupola.sweeps.expressions import is_formula
+from cupola.sweeps.numerals import read_numeral
+from cupola.sweeps.units import conversion, read_unit, scaled, standard_unit
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 
@@ -66,6 +70,15 @@ def label(value: Any) -> str:
 
 def settings(values: Mapping[str, Any], units: Mapping[str, str] | None = None) -> str:
     return ", ".join(f"{name} = {label(x)} {(units or {}).get(name, '')}".rstrip() for name, x in values.items())
+
+
+def in_si(text: str, units: str, key: str) -> float:
+    """A quantity such as "180 mm" in those units, which are empty if not known. NaN if the text is no quantity."""
+    if not (numeral := read_numeral(text)) or not numeral.unit or is_formula(text) or "," in text:
+        return math.nan
+    given = read_unit(numeral.unit, key)
+    wanted = read_unit(units, key) if units else standard_unit(given)
+    return scaled(numeral.text, conversion(given, wanted, key, "this takes"))
 
 
 def with_units(name: str, units: str) -> str:

@@ -148,6 +148,15 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def log_if_wide(axes: Axes, sizes: np.ndarray) -> None:
+    """For the heights of a response, whose resonances would flatten the rest."""
+    sizes = sizes[np.isfinite(sizes)]
+    if sizes.size and sizes.max() > 30 * sizes.min() > 1e-9 * sizes.max():
+        log_scale(axes, "y")
+    else:
+        axes.set_ylim(0)
+
+
 def whole_numbers(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
 

@@ -14,6 +14,7 @@ class Family(NamedTuple):
 
 
 _BUCKLING = ("reduced_buckling_factor", "local_buckling_factor", "buckling_factor")
+_CHECKS = ("bearing_factor", "sliding_factor", "overturning_factor", "deep_sliding_factor")
 
 FAMILIES = {
     "shell": Family(
@@ -29,6 +30,45 @@ FAMILIES = {
         main=("mass", "stress_max", "w_max", *_BUCKLING, "frequency_min", "ring_force"),
         capacities=(*_BUCKLING, "skin_buckling_factor", "rib_buckling_factor", "frequency_min", "frequency"),
         surface="shell_surface:surface",
+    ),
+    "frame": Family(
+        figures={
+            "model": "frame_model:model",
+            "loads": "frame_model:loads",
+            "diagrams": "frame_diagrams:diagrams",
+            "envelopes": "frame_diagrams:envelopes",
+            "influence": "frame_responses:influence",
+            "buckling": "frame_diagrams:buckling",
+            "vibration": "frame_diagrams:vibration",
+            "response": "frame_responses:response",
+            "amplitudes": "frame_responses:amplitudes",
+        },
+        main=(
+            *("mass", "stress_max", "deflection_max", "buckling_factor", "frequency_min", "amplitude_max"),
+            *(f"{check}_utilisation" for check in ("strength", "deflection", "goodman", "bridge")),
+            *("resonance_margin", "M_amplitude_max", "M_envelope"),
+        ),
+        capacities=("buckling_factor", "frequency_min", "frequency", "resonance_margin"),
+    ),
+    "footing": Family(
+        figures={"model": "foundations:footing", "checks": "foundations:checks"},
+        main=("utilisation", "bearing_capacity", *_CHECKS, "base_area"),
+        capacities=("bearing_capacity", *_CHECKS),
+    ),
+    "wall": Family(
+        figures={"model": "foundations:wall", "pressure": "foundations:pressure", "checks": "foundations:checks"},
+        main=("utilisation", "active_force", *_CHECKS, "section_area", "passive_force", "rest_force"),
+        capacities=("passive_force", *_CHECKS),
+    ),
+    "slope": Family(
+        figures={"model": "slopes:slope"},
+        main=("safety_factor", "critical_height"),
+        capacities=("safety_factor", "critical_height"),
+    ),
+    "limit_slope": Family(
+        figures={"model": "slopes:limit_slope"},
+        main=("crest_pressure", "profile_offset"),
+        capacities=("crest_pressure",),
     ),
 }
 

@@ -11,7 +11,7 @@ from cupola.measures import measures
 from cupola.sweeps.cases import CASE
 from cupola.sweeps.goals import Optimize
 from cupola.view import View
-from cupola.wording import label, quantity
+from cupola.wording import quantity
 
 
 def _goal(table: Optimize) -> str:
@@ -46,7 +46,7 @@ def history(view: View) -> Figure:
         low, high = table.variables[name]
         share = 100 * (case.whole("history_design").values[steps, k] - low) / (high - low)
         lines += design.plot(steps, share, ls=("-", "--", ":")[k // len(COLOURS) % 3], lw=1.2)
-        names.append(canvas.shortened(f"{name} = {label(float(f'{case.values[name]:.4g}'))}", 30))
+        names.append(canvas.shortened(f"{name} = {quantity(case.values[name], results.units[name])}", 34))
     design.set(title="Variables", ylabel="place between the bounds [%]", ylim=(-4, 104))
     if len(lines) <= 12:
         design.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.4)

@@ -8,6 +8,7 @@ from cupola.figures import canvas
 from cupola.figures.canvas import COLOURS, GREY
 from cupola.figures.shell_model import sketch_of
 from cupola.figures.shell_surface import on_stations
+from cupola.figures.symbols import broken
 from cupola.kernels.shell.outputs import FIELDS, STRESSES
 from cupola.results import Case
 from cupola.sweeps.shell.sketch import Series, Sketch
@@ -40,11 +41,6 @@ def distances(axes: Axes, shell: Sketch, stations: np.ndarray) -> np.ndarray:
     axes.set_xlim(-0.02 * ends[-1], 1.02 * ends[-1])
     axes.set_xlabel("distance from joint 0 [m]")
     return ends[:-1, None] + shell.lengths[:, None] * stations
-
-
-def broken(rows: np.ndarray) -> np.ndarray:
-    """One line that is not drawn across joints, where a field may jump."""
-    return np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
 
 
 def on_sampling(case: Case, shell: Sketch, stations: np.ndarray) -> str:

@@ -41,7 +41,7 @@ def number_joints(axes: Axes, shell: Sketch) -> None:
     for k, (point, outward) in list(enumerate(zip(joints(shell), normals, strict=True)))[::every]:
         symbols.line(axes, [point], "o", ms=3.5, mfc="white", mec=INK, zorder=7)
         box = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": GREY, "lw": 0.6}
-        symbols.note(axes, str(k), point, -outward, 12, bbox=box, size=7)
+        symbols.note(axes, str(k), point, -outward, 17, bbox=box, size=7)
 
 
 def model(view: View) -> Figure:
@@ -51,7 +51,7 @@ def model(view: View) -> Figure:
     has_ribs = any(segment.meridional_ribs or segment.ring_ribs for segment in table.segments)
     figure = canvas.page(view.case, "The model", [remark if has_ribs else remark.partition(" Ribs")[0]])
     axes, side = figure.subplots(1, 2, width_ratios=(3, 2))
-    meridian(axes, shell, width=0.8)
+    meridian(axes, shell, width=1)
     for k in range(len(table.segments)):
         described[f"Segment {k}, from joint {k} to {k + 1}"] = _segment(axes, shell, k, entries)
     for ring in table.rings:

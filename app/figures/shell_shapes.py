@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cupola.figures import canvas, symbols
 from cupola.figures.canvas import BLUE, COLOURS, GREY, INK
-from cupola.figures.shell_fields import broken, distances, on_sampling
+from cupola.figures.shell_fields import distances, on_sampling
 from cupola.figures.shell_model import meridian, sketch_of
 from cupola.figures.shell_surface import (
     Fields,
@@ -26,6 +26,7 @@ from cupola.figures.shell_surface import (
 )
 from cupola.figures.solid import projected, solid
 from cupola.figures.sweeps import CHOSEN
+from cupola.figures.symbols import broken
 from cupola.sweeps.shell.sketch import WIDEST_GAP, Series, Sketch
 from cupola.view import NothingToDraw, View
 from cupola.wording import counted, label, peak, quantity
@@ -55,12 +56,14 @@ def _body(
     finer = {name: values @ weights for name, values in moves.items()}
     points = revolved((there := shell.at(fine)).place, degrees) + factor * displacement(there, finer, degrees)
     quads = quadrilaterals(*points.shape[:3])
-    solid(axes, points.reshape(-1, 3)[quads], shades.to_rgba(finer["w"].ravel()[quads].mean(axis=1)))
+    # Some meridians are ruled, or an evenly coloured dome would look flat.
+    is_ruled = np.arange(len(degrees)).repeat(len(quads) // len(degrees)) % (len(degrees) // 24) == 0
+    solid(axes, points.reshape(-1, 3)[quads], shades.to_rgba(finer["w"].ravel()[quads].mean(axis=1)), is_ruled)
 
 
 def _shades(w: np.ndarray) -> ScalarMappable:
     size = peak(w) or 1
-    if np.nanmin(w) < -0.05 * size and np.nanmax(w) > 0.05 * size:
+    if np.nanmin(w) < -0.2 * size and np.nanmax(w) > 0.2 * size:
         return ScalarMappable(Normalize(-size, size), "coolwarm")
     return ScalarMappable(Normalize(min(np.nanmin(w), 0), max(np.nanmax(w), 1e-9 * size)), "viridis")
 
@@ -103,7 +106,8 @@ def deformed(view: View) -> Figure:
         ).outline.set_visible(False)
     else:
         points = revolved(shell.at(np.linspace(0, 1, 41)).place, degrees)
-        solid(body, points.reshape(-1, 3)[quadrilaterals(*points.shape[:3])], np.ones(3), 0.22)
+        corners = points.reshape(-1, 3)[quadrilaterals(*points.shape[:3])]
+        solid(body, corners, np.full(3, 0.9), np.zeros(len(corners), bool), 0.25)
     lines = projected(revolved(there.place, angles) + factor * displacement(there, stored, angles))
     moved = there.place + factor * (stored.get("u", 0) * there.tangent + stored["w"] * there.outward)
     for k, colour in zip(picks, COLOURS, strict=False):

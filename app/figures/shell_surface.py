@@ -54,7 +54,7 @@ def mode_of(case: Case, shell: Sketch, prefix: str, **where: Any) -> Mode | None
 
 def circle(highest: int) -> np.ndarray:
     """Angles enough for that many waves, without the 360 that repeats 0."""
-    return np.linspace(0, 360, int(np.clip(24 * highest, 144, max(720, min(8 * highest, 2400)))), endpoint=False)
+    return np.linspace(0, 360, int(np.clip(24 * highest, 144, np.clip(24 * (highest // 3), 720, 2400))), endpoint=False)
 
 
 def static_fields(

@@ -1,5 +1,7 @@
 """A shaded surface in parallel projection. mplot3d cannot keep a slender body both to scale and large."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -16,16 +18,20 @@ def projected(points: np.ndarray) -> np.ndarray:
     return points @ _RIGHT + 1j * (points @ _UP)
 
 
-def solid(axes: Axes, corners: np.ndarray, colours: np.ndarray, opacity: float = 1.0) -> None:
-    """Quadrilaterals shaped (face, 4, xyz), painted from the farthest."""
+def solid(axes: Axes, corners: np.ndarray, colours: np.ndarray, is_ruled: np.ndarray, opacity: float = 1.0) -> None:
+    """Quadrilaterals shaped (face, 4, xyz), painted from the farthest. A ruled one has a line along its last side."""
     normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
     lit = np.abs(normals @ _LIGHT) / (np.linalg.norm(normals, axis=1) + 1e-300)
-    order = np.argsort(corners.mean(axis=1) @ _TOWARDS_EYE)
-    order = order[np.isfinite(lit[order])]
-    shaded = (colours[..., :3] * (0.62 + 0.38 * lit)[:, None])[order]
-    flat = projected(corners[order])
-    faces = PolyCollection(np.stack([flat.real, flat.imag], axis=-1), facecolors=shaded, rasterized=True)  # type: ignore[arg-type]
-    faces.set(edgecolor="face", linewidth=0.35 * (opacity == 1), alpha=opacity, antialiased=opacity == 1)
+    shaded = colours[..., :3] * (0.62 + 0.38 * lit)[:, None]
+    depth = corners.mean(axis=1) @ _TOWARDS_EYE
+    # A line is a flat face, brought just in front of its neighbours.
+    rules, nearer = corners[is_ruled][:, [0, 0, 3, 3]], np.ptp(corners[is_ruled] @ _TOWARDS_EYE, axis=1)
+    corners, shaded = np.concatenate([corners, rules]), np.concatenate([shaded, 0.72 * shaded[is_ruled]])
+    order = np.argsort(np.concatenate([depth, depth[is_ruled] + 1.5 * nearer]))
+    order = order[np.isfinite(shaded[order]).all(axis=1)]
+    flat: Any = projected(corners[order])[..., None].view(float)
+    faces = PolyCollection(flat, facecolors=shaded[order], rasterized=True)
+    faces.set(edgecolor="face", linewidth=0.4 * (opacity == 1), alpha=opacity, antialiased=opacity == 1)
     axes.add_collection(faces)
     axes.set_aspect("equal", "datalim")
     axes.margins(0.03)

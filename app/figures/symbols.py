@@ -7,6 +7,13 @@ from matplotlib.axes import Axes
 
 from cupola.figures.canvas import INK
 
+BACKING = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.5}
+
+
+def broken(rows: np.ndarray) -> np.ndarray:
+    """One line that is not drawn across joints, where a field may jump."""
+    return np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+
 
 def line(axes: Axes, points: Any, *form: str, **style: Any) -> Any:
     return axes.plot(np.real(points), np.imag(points), *form, **style)[0]

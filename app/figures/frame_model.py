@@ -1,0 +1,150 @@
+"""A frame as the solver understood it, and its loads."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cupola.figures import canvas, symbols
+from cupola.figures.canvas import BLUE, GREY, INK, ORANGE, RED
+from cupola.sweeps.frame.sketch import sketch
+from cupola.sweeps.frame.tables import DIRECTIONS
+from cupola.view import NothingToDraw, View
+from cupola.wording import label, peak, quantity, span
+
+_MOST_NAMED = 30  # members
+
+
+class Frame(NamedTuple):
+    """Points are complex numbers, x + i y."""
+
+    drawn: dict[str, Any]
+    nodes: dict[str, complex]
+    names: list[str]  # of the members
+    ends: np.ndarray  # (member, 2)
+
+    @staticmethod
+    def of(view: View) -> "Frame":
+        view.check_possible()
+        schema: Any = view.case.study.schema
+        drawn = sketch(schema.model, view.case.values)
+        nodes = {name: complex(*point) for name, point in drawn["nodes"].items()}
+        ends = np.array([[nodes[member["from"]], nodes[member["to"]]] for member in drawn["members"]])
+        return Frame(drawn, nodes, [member["name"] for member in drawn["members"]], ends)
+
+    @property
+    def size(self) -> float:
+        return float(max(np.ptp(self.ends.real), np.ptp(self.ends.imag)))
+
+    @property
+    def directions(self) -> np.ndarray:
+        return np.diff(self.ends) / np.abs(np.diff(self.ends))
+
+    @property
+    def is_beam(self) -> bool:
+        """Level, and drawn from left to right."""
+        return bool(np.ptp(self.ends.imag) == 0 and (self.directions.real > 0).all())
+
+    def at(self, stations: np.ndarray) -> np.ndarray:
+        return self.ends[:, :1] + np.diff(self.ends) * stations
+
+
+def skeleton(axes: Axes, frame: Frame, colour: str = INK, width: float = 2) -> None:
+    """Members, hinges and supports."""
+    symbols.line(axes, symbols.broken(frame.ends), color=colour, lw=width, solid_capstyle="round", zorder=3)
+    for member, ends, (way,) in zip(frame.drawn["members"], frame.ends, frame.directions, strict=True):
+        for hinge in member["hinges"]:
+            point = ends[0] + 0.012 * frame.size * way if hinge == "from" else ends[1] - 0.012 * frame.size * way
+            symbols.line(axes, [point], "o", ms=2.5 + 1.2 * width, mfc="white", mec=INK, mew=0.9, zorder=6)
+    for support in frame.drawn["supports"]:
+        point = frame.nodes[support["node"]]
+        body = np.sum((frame.directions * [1, -1])[frame.ends == point])
+        fixed, sprung = ([name in support[key] for name in DIRECTIONS] for key in ("fix", "springs"))
+        symbols.support(axes, point, fixed, sprung, body, 0.024 * frame.size)
+
+
+def model(view: View) -> Figure:
+    frame, entries = Frame.of(view), {}
+    remarks = [
+        "To scale. Open circles are hinges, a square holds a rotation, and arrowheads show the members' directions."
+    ]
+    for support in frame.drawn["supports"]:
+        for key, units in ("springs", ("N/m", "N m")), ("dampers", ("N s/m", "N m s")), ("settlement", ("m", "degree")):
+            if sizes := [f"{way} {quantity(x, units[way == 'rotation'])}" for way, x in support[key].items()]:
+                remarks.append(f"{key.capitalize()} at {support['node']}: {', '.join(sizes)}.")
+    figure = canvas.page(view.case, "The model", remarks)
+    axes, is_named = figure.subplots(), len(frame.names) <= _MOST_NAMED
+    skeleton(axes, frame)
+    for member, ends, (way,) in zip(frame.drawn["members"], frame.ends, frame.directions, strict=True):
+        if member["has_foundation"]:
+            bed = ends - 0.025j * frame.size * way
+            entries["elastic bed"] = symbols.area(axes, ends, bed, fc="none", ec=GREY, hatch="xxxxx")
+        if is_named:
+            symbols.arrow(axes, ends.mean(), ends.mean() + 0.01 * frame.size * way, INK, 1.7)
+            symbols.note(axes, canvas.shortened(member["name"], 20), ends.mean(), 1j * way, 6, color=BLUE)
+    for name, point in frame.nodes.items() if is_named else ():
+        symbols.line(axes, [point], "o", ms=3.5, color=INK, zorder=5)
+        symbols.note(axes, canvas.shortened(name, 20), point, -0.6 + 1j, 7, weight="bold")
+    for mass in frame.drawn["masses"]:
+        point = frame.nodes[mass["node"]]
+        entries["point mass"] = symbols.line(axes, [point], "o", ms=10, color=ORANGE, zorder=4)
+        if is_named:
+            symbols.note(axes, quantity(mass["mass"], "kg"), point, 1 + 1j, 8, color=ORANGE)
+    symbols.to_scale(axes, "x", "y")
+    canvas.key(figure, entries)
+    return figure
+
+
+def loads(view: View) -> Figure:
+    frame, schema = Frame.of(view), view.case.study.schema
+    table = schema.model  # type: ignore[attr-defined]
+    names = list(dict.fromkeys(load["case"] for load in frame.drawn["loads"]))
+    if (chosen := view.case.chosen("load_case")) is not None:
+        names = [name for name in names if name in table.combinations.get(chosen, [chosen])]
+    if not names:
+        raise NothingToDraw("a load")
+    names, more = canvas.first_few(names, 4, "load cases", "--at load_case=NAME")
+    remarks = ["Distributed loads are per length of member, and to one scale within a panel.", more]
+    figure = canvas.page(view.case, "The loads", remarks)
+    grid = figure.subplots(len(names), squeeze=False)[:, 0] if frame.is_beam else canvas.panels(figure, len(names))
+    for axes, name in zip(grid, names, strict=True):
+        skeleton(axes, frame)
+        own = [load for load in frame.drawn["loads"] if load["case"] == name]
+        largest = max((peak(load["intensities"] @ [1, 1j]) for load in own if "intensities" in load), default=0)
+        reach = (0.14 if not frame.is_beam else 0.12 / len(names) ** 0.5) * frame.size
+        for load in own:
+            if "point" in load:
+                _point_load(axes, load, reach)
+            elif largest and "ends" in load:
+                _distributed_load(axes, load, 0.6 * reach / largest, frame.size)
+        has_weight = any(load["type"] == "gravity" for load in own)
+        axes.set_title(canvas.shortened(label(name)) + ", with its own weight" * has_weight, weight="bold")
+        symbols.to_scale(axes, "x", "y", 0.14)
+    return figure
+
+
+def _point_load(axes: Axes, load: dict[str, Any], reach: float) -> None:
+    point, force = complex(*load["point"]), complex(*load["force"])
+    if force:
+        symbols.arrow(axes, tail := point - reach * force / abs(force), point, RED, 1.5)
+        symbols.note(
+            axes, quantity(abs(force), "N"), tail, 1j if abs(force.real) > abs(force.imag) else -force, 2, color=RED
+        )
+    if moment := load["moment"]:
+        symbols.couple(axes, point, 0.35 * reach, moment, RED)
+        symbols.note(axes, quantity(abs(moment), "N m"), point + 0.35 * reach * (0.7 + 0.7j), 1 + 1j, color=RED)
+
+
+def _distributed_load(axes: Axes, load: dict[str, Any], scale: float, size: float) -> None:
+    ends, intensities = load["ends"] @ [1, 1j], load["intensities"] @ [1, 1j]
+    count = 2 + int(abs(ends[1] - ends[0]) / (0.04 * size))
+    heads, along = np.linspace(*ends, count), np.linspace(*intensities, count)  # type: ignore[call-overload]
+    tails = heads - scale * along
+    symbols.area(axes, heads, tails, color=BLUE, alpha=0.15)
+    for tail, head in zip(tails, heads, strict=True):
+        if abs(tail - head) > 0.008 * size:
+            symbols.arrow(axes, tail, head, BLUE, 0.8)
+    largest = along[np.argmax(np.abs(along))] or 1
+    signed = np.abs(intensities) * np.sign((intensities / largest).real)
+    symbols.note(axes, span(signed, "N/m"), tails.mean(), -largest, 3, color=BLUE, bbox=symbols.BACKING)
