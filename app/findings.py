@@ -13,6 +13,7 @@ from cupola.results import Case, Results
 from cupola.storage.layout import PENDING, STATUS
 from cupola.storage.reader import SOLVED, WARNINGS, Block
 from cupola.storage.rows import tables
+from cupola.sweeps.keys import DEFAULT_CASE
 from cupola.wording import counted, label, printable, quantity, settings
 
 Position = dict[str, range]
@@ -155,13 +156,20 @@ def of_case(results: Results, case: Case, names: Sequence[str] | None) -> Sectio
             places = [("lowest stored: ", np.nanargmin(sizes)), ("highest stored: ", np.nanargmax(sizes))]
         for row, (word, k) in enumerate(places):
             at = zip(map(str, array.dims), np.unravel_index(k, array.shape), strict=True)
-            where = word + settings({dim: array[dim].values[index].item() for dim, index in at})
+            where = word + ", ".join(filter(None, (_place(dim, array[dim][index]) for dim, index in at)))
             value = quantity(
                 flat[k], results.units[results.variables[k]] if name == "optimum" and not case.labels else units
             )
             rows.append((name * (row == 0), where, value, array.attrs["long_name"] * (row == 0)))
     remark = f"Warnings: {' '.join(case.warnings)}." if case.warnings else ""
     return Section(title, ("Output", "At", "Value", "Meaning"), rows, remark)
+
+
+def _place(dim: str, coordinate: Any) -> str:
+    """A name speaks for itself, unless it is that of the only load case."""
+    if isinstance(value := coordinate.item(), str):
+        return label(value) * ((dim, value) != ("load_case", DEFAULT_CASE))
+    return settings({dim: value}, {dim: coordinate.units})
 
 
 def notes(results: Results) -> list[str]:

@@ -16,6 +16,7 @@ from cupola.findings import Findings, Section
 from cupola.view import View
 from cupola.wording import label, printable
 
+DPI = 150
 _LONGEST_LIST = 24
 
 
@@ -24,7 +25,7 @@ def render(view: View) -> str:
     assert results is not None
     found, attrs = Findings(results, view.measures, view.limits), results.reader.attrs
     figures = {
-        name: (figure.get_label(), base64.b64encode(rendered(figure, "png")).decode())
+        name: (figure.get_label(), base64.b64encode(rendered(figure, "png", DPI)).decode())
         for name, figure in draw(view, []).items()
     }
     of_case = {*family_of(case.study).figures, "history"}

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cupola.results import Case
+from cupola.sweeps.keys import DEFAULT_CASE
 from cupola.wording import label, printable, scale_for, with_units
 
 WIDTH, HEIGHT = 9.0, 5.8  # inches
@@ -101,7 +102,7 @@ def shortened(text: Any, width: int = 40) -> str:
 
 
 def under(load_case: str) -> str:
-    return "" if load_case == "default" else f" under '{shortened(load_case, 30)}'"
+    return "" if load_case == DEFAULT_CASE else f" under '{shortened(load_case, 30)}'"
 
 
 def wrapped(text: str, width: int) -> str:

@@ -11,10 +11,8 @@ from PIL import Image
 
 from cupola.figures.canvas import HEIGHT, WIDTH, styled
 
-DPI = 150
 
-
-def rendered(figure: Figure, form: str, dpi: int = DPI) -> bytes:
+def rendered(figure: Figure, form: str, dpi: int) -> bytes:
     with styled():
         figure.savefig(buffer := io.BytesIO(), format=form, dpi=dpi)
     return buffer.getvalue()

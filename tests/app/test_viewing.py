@@ -87,8 +87,8 @@ def test_the_case_taken_is_named(command, toy_stores, store, options, words):
 
 def test_the_case_shown_has_its_own_numbers(command, grid):
     said = re.sub(" +", " ", command("show", grid, "--at=a=9", "--at=b=2", "--at=side=right", "--variables=w").output)
-    assert "lowest stored: side = right, station = 0 6 m" in said
-    assert "highest stored: side = right, station = 1 10 m" in said
+    assert "lowest stored: right, station = 0 6 m" in said
+    assert "highest stored: right, station = 1 10 m" in said
 
 
 @pytest.mark.parametrize(
