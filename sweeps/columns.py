@@ -11,7 +11,7 @@ import numpy as np
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.numerals import DOUBTFUL, read_numeral
 from cupola.sweeps.sheets import Sheet
-from cupola.sweeps.units import Unit, read_unit, scaled
+from cupola.sweeps.units import Dimension, Unit, read_unit, scaled
 from cupola.sweeps.workbook import UNSAVED_FORMULA
 
 # The factor to the study's unit, from a column's name, a unit found in it and the place to blame.
@@ -37,15 +37,12 @@ class Column:
         self.certain: dict[str, Cell] = {}  # by decimal mark
         self.doubtful: dict[str, Cell] = {}
         self.thousands_mark: str | None = None
+        self.dimensions: set[Dimension] = set()  # of the units met in it
         self._factors: dict[str, Decimal] = {}
         self._header_unit = unit.text if unit else ""
         self._factor = self._factor_of(unit.text, unit.row) if unit else Decimal(1)
         self._bare: Cell | None = None
         self._scaled: Cell | None = None
-
-    @property
-    def has_unit(self) -> bool:
-        return bool(self._factors)
 
     def read(self, rows: Sequence[int], cells: Sequence[str]) -> np.ndarray:
         values = self._read_plain(rows, cells)
@@ -108,7 +105,9 @@ class Column:
     def _factor_of(self, unit: str, row: int) -> Decimal:
         if unit not in self._factors:
             key = f"{self.sheet.place(row)}, column '{self.name}'"
-            self._factors[unit] = self._convert(self.name, read_unit(unit, key), key)
+            found = read_unit(unit, key)
+            self._factors[unit] = self._convert(self.name, found, key)
+            self.dimensions.add(found.dimension)
         return self._factors[unit]
 
 
@@ -119,6 +118,8 @@ def settle_marks(columns: Sequence[Column], delimiter: str | None) -> list[str]:
     """
     notes = []
     in_table = {mark: cell for column in columns for mark, cell in column.certain.items()}
+    if delimiter == "," and len(columns) == 1 and (cell := in_table.get(",")):  # or a second column lacks a name
+        notes.append(f"{columns[0].sheet.place(cell.row)}: {cell.text!r} is read as one number, with a decimal comma")
     doubted = {mark for column in columns for mark in column.doubtful}
     for column in columns:
         certain = column.certain or in_table

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Call, Tree, parse, subtrees
-from cupola.sweeps.key_units import slots
 from cupola.sweeps.quantities import ParameterUnits
+from cupola.sweeps.slots import slots
 from cupola.sweeps.units import ANGLE, FREQUENCY, LENGTH, PURE, Dimension, Unit, read_unit, unit_name
 
 _POSITIONS = {"r": LENGTH, "z": LENGTH, "s": LENGTH, "phi": PURE}
@@ -101,7 +101,7 @@ class _Check(NamedTuple):
                 if found and function in ("sin", "cos", "tan") and found.dimension == ANGLE:
                     found = found._replace(is_certain=True)
                 if found and found.is_certain:
-                    self.require(found, PURE, "1", f"'{function}'")
+                    self.require(found, PURE, "1", f"'{function}' takes")
                 return Found(PURE, True)
         return None
 
@@ -114,32 +114,33 @@ class _Check(NamedTuple):
         names = frozenset().union(*(found.names for found in known))
         if first.is_certain:
             for other in others:
-                self.require(other._replace(names=names), first.dimension, unit_name(first.dimension), "one term")
+                self.require(
+                    other._replace(names=names), first.dimension, unit_name(first.dimension), "all terms must be"
+                )
         # In "1 + 0.1 * x" the factor is there to cancel the unit.
         elif 1.0 in terms or any(other.dimension != first.dimension for other in others):
             return None
         return first._replace(names=names)
 
-    def require(self, found: Found | None, wanted: Dimension, unit: str, who: str = "this key") -> None:
+    def require(self, found: Found | None, wanted: Dimension, unit: str, who: str = "this key takes") -> None:
         if not found or not found.names or found.dimension == wanted:
             return
         gap = wanted.times(found.dimension, -1)
         if not found.is_certain and gap._replace(length=0) == PURE:
             return
-        given = ", ".join(
-            f"'{name}' is {_worded(stated.unit.text)} (from {stated.key})"
-            for name in sorted(found.names)
-            if (stated := self.units.stated(name))
-        )
-        verb = "is" if who == "one term" else "takes"
-        cause = f"{who} {verb} {_worded(unit)} but meets {_worded(unit_name(found.dimension))}, as {given}"
+        stated = {name: first for name in sorted(found.names) if (first := self.units.stated(name))}
+        given = ", ".join(f"'{name}' is {_worded(unit.text)} (from {key})" for name, (key, unit) in stated.items())
+        cause = f"{who} {_worded(unit)}, not {_worded(unit_name(found.dimension))}; {given}"
         # No modest factor turns a mass, a force, a time or an angle into a size.
         if not found.is_certain and not (wanted.length > 0 and wanted._replace(length=0) == PURE):
-            self.notes.append(f"{self.key}: {cause}; its plain numbers are taken to be in {unit_name(gap)}")
+            self.notes.append(
+                f"{self.key}: {cause}, so the formula's plain numbers are taken to be in {unit_name(gap)}"
+            )
             return
         fix = "Correct the parameter's unit, or the formula"
-        if gap == PURE.times(ANGLE, -1):
-            fix = f"An angle is held in degrees: write {min(found.names)} * pi / 180 for radians"
+        angles = [name for name, first in stated.items() if first.unit.dimension == ANGLE]
+        if angles and gap == PURE.times(ANGLE, -1):
+            fix = f"An angle is held in degrees: write {angles[0]} * pi / 180 for radians"
         raise StudyError(self.key, f"the dimension is wrong: {cause}", fix)
 
     def counts_cycles(self, tree: Tree) -> None:

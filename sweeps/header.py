@@ -70,7 +70,7 @@ def bare_unit(text: str) -> str:
 
 def find_header(file: str, sheets: Sequence[Sheet], names: Collection[str]) -> Header:
     """If no row holds any of the names, the one that looks most like a header, so that it can be blamed."""
-    lookup, headers, faults = Names(names), list[Header](), []
+    lookup, headers, faults = Names(names), list[Header](), list[StudyError]()
     for sheet in sheets:
         # Any title splits at spaces, so they are the last resort.
         if sheet.delimiter == SPACES and (faults or any(header.fit[0] for header in headers)):

@@ -9,7 +9,7 @@ from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.header import Header, bare_unit, fold
 from cupola.sweeps.numerals import read_numeral
 from cupola.sweeps.sheets import Row
-from cupola.sweeps.units import is_quantity, is_unit
+from cupola.sweeps.units import is_quantity, is_unit, read_unit
 
 _LABEL = re.compile(
     r"((case|run|row|design)_?)?(|#|id|no\.?|nr\.?|number|index|name|label)|(note|comment|remark)s?|date|unnamed:_0"
@@ -20,7 +20,8 @@ _UNIT_IN_TITLE = re.compile(r"(?<!\d )\b(mm|cm|kN|[kMG]Pa)\b")
 
 def holds_units(header: Header, row: Row) -> bool:
     cells = [cell for index, heading in enumerate(header.headings) if heading.names and (cell := _cell(row, index))]
-    return any(cell != "1" for cell in cells) and all(map(is_unit, filter(None, map(bare_unit, cells))))
+    units = set(filter(None, map(bare_unit, cells)))
+    return bool(cells) and units != {"1"} and all(map(is_unit, units))  # a lone 1 is a number
 
 
 def named_columns(header: Header, units_row: Row | None, convert: Convert) -> Iterator[Column]:
@@ -72,9 +73,12 @@ def check_title(header: Header, columns: Sequence[Column]) -> list[str]:
         if len(filled) >= len(columns) and all(map(is_quantity, filled)):
             cause = "this row of numbers is above the header"
             raise StudyError(header.sheet.place(row), cause, "Move it below the header, or remove it")
-        if (unit := _UNIT_IN_TITLE.search(" ".join(filled))) and not any(column.has_unit for column in columns):
-            cause = f"this row mentions {unit[0]}, but the columns have no units and would be read as SI"
-            raise StudyError(header.sheet.place(row), cause, f"Put units in the header, as in '{columns[0].name} [m]'")
+        for unit in _UNIT_IN_TITLE.findall(" ".join(filled)):
+            bare = [column.name for column in columns if not column.dimensions]
+            if bare and not any(read_unit(unit, "").dimension in column.dimensions for column in columns):
+                cause = f"this row mentions {unit}, but the column '{bare[0]}' has no unit and would be read as SI"
+                fix = f"Put the units in the header, as in 'name [{unit}]', or remove this row"
+                raise StudyError(header.sheet.place(row), cause, fix)
         if any(map(is_quantity, filled)):
             notes.append(f"{header.sheet.place(row)}: this row is above the header and is ignored")
     return notes

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import is_formula
-from cupola.sweeps.key_units import slots
 from cupola.sweeps.numerals import Numeral, read_numeral
 from cupola.sweeps.parameters import profiles
+from cupola.sweeps.slots import slots
 from cupola.sweeps.units import Unit, conversion, read_unit, scaled, standard_unit
 
 Place = tuple[Any, str | int, str]  # a table or list, an index into it, and the key for messages

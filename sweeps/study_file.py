@@ -21,16 +21,20 @@ _PIECE = re.compile(
     re.VERBOSE | re.MULTILINE,
 )
 _LEGACY_BYTES = re.compile("[\udc80-\udcff]+")
-# Western words have few accents in a row, and none of the bytes that start most Japanese letters.
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|[\udc81-\udc83\udc88\udc89\udc8d\udc8f\udc90\udc9d]")
+# Western words have few accents in a row. Other scripts have bytes that they hardly use, or pairs that pass for UTF-8.
+_NOT_WESTERN = re.compile(
+    "[^\0-\x7f]{4}|[\udc81-\udc83\udc88\udc89\udc8d\udc8f\udc90\udc9d]|[\u0180-\u1fff\u2400-\ud7ff\ue000-\U0010ffff]"
+)
 
 
 def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The file's tables, and notes on anything that had to be assumed."""
     with open_text(path, limits.STUDY_FILE_BYTES) as file:
         text, notes = _decoded(file.read().lstrip("\ufeff"), str(path))
+    # Names that look the same must be the same.
+    text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return tomllib.loads(_PIECE.sub(_mended, unicodedata.normalize("NFC", text))), notes
+        return tomllib.loads(_PIECE.sub(_mended, text)), notes
     except RecursionError:
         raise StudyError(str(path), "the brackets nest too deep", "Remove the extra ones") from None
     except ValueError as error:

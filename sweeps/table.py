@@ -63,7 +63,7 @@ class NumberTable:
         self.notes += check_title(header, columns)
         self.place = header.sheet.place(header.row)
         self.names = tuple(column.name for column in columns)
-        self.without_unit = {column.name for column in columns if not column.has_unit}
+        self.without_unit = {column.name for column in columns if not column.dimensions}
 
     def read(self, span: slice) -> Float[np.ndarray, "case column"]:
         row_bytes = 8 * len(self.names)

@@ -19,7 +19,7 @@ _WANTED = {
     "float_type": "a number, without quotes",
     "float_parsing": "a number",
     "finite_number": "a finite number",
-    "int_type": "a whole number",
+    "int_type": "a whole number, without quotes or a decimal point",
     "int_parsing": "a whole number",
     "int_from_float": "a whole number",
     "string_type": "text in quotes",

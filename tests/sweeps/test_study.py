@@ -74,7 +74,7 @@ def refusal(text):
         (HEAD.replace("4", "4 mm"), "study.toml", '"180 mm" go in quotes'),
         *(
             (f'\ntitle = "{title}"\n{HEAD}'.encode(page), "study.toml, line 2", "Save it as UTF-8")
-            for title, page in [("冷却塔的设计", "gbk"), ("サイロの表", "cp932")]
+            for title, page in [("冷却塔的设计", "gbk"), ("具绘簿驹", "gbk"), ("サイロの表", "cp932")]
         ),
         (HEAD.encode("utf-16")[:-1], "study.toml", "Save it as UTF-8"),
     ],
@@ -104,7 +104,7 @@ def test_a_study_however_it_was_saved(here, encoding, line_end):
 @pytest.mark.parametrize(
     "saved",
     [
-        lambda text: text.replace(" = ", "\xa0=\u202f").replace("-3", "\u22123"),
+        lambda text: text.replace("= ", "=\u202f").replace(" ", "\xa0").replace("-3", "\u22123"),
         lambda text: text.replace('"toy"', "\u201ctoy\u201d").replace("-3", "\u20133"),
         lambda text: text.replace('"toy"', "\u2018toy\u2019"),
         lambda text: f"\ufeff\ufeff```toml\n{text}```\n\x1a",
@@ -113,7 +113,7 @@ def test_a_study_however_it_was_saved(here, encoding, line_end):
     ],
 )
 def test_a_study_that_went_through_a_word_processor_keeps_its_title(here, saved):
-    text = 'title = "K\xfchlturm\xa0#1 \u2013 \u201cnew\u201d"\n' + HEAD.replace("3", "-3")
+    text = 'title = "K\xfchlturm #1 \u2013 \u201cnew\u201d"\n' + HEAD.replace("3", "-3")
     Path("study.toml").write_bytes(saved(text).encode())
     assert cupola.load("study.toml").tables == tomllib.loads(text)
 

@@ -54,7 +54,7 @@ def columns(content):
             for header in ("b [mm];a (kN)", "B[MM];A[KN]", "b, mm;a in kN", '"b\n[mm]";a [kN]', "b;a\n[mm];kN")
         ),
         "b (mm) a (-)\n1500 4\n-200 9\n",
-        "b,a\n-,1\n1.5,4\n-0.2,9\n",
+        "b,a\n-,-\n1.5,4\n-0.2,9\n",
         "b,a\n150 cm,400%\n-200mm,900 %\n",
         "b [mm],a\n1.5 m,4\n-200,9\n",
     ],
@@ -90,6 +90,7 @@ def test_the_other_numbers_tell_a_decimal_mark_from_a_thousands_mark(here, conte
     [
         ("a;b\n1.250;0,5\n", "line 2: '1.250' is read as 1250, since '0,5' has a decimal comma"),
         ("a\tb\n1.250\t2\n", "line 2: '1.250' is read as 1.25"),
+        ("a\n1,2\n", "line 2: '1,2' is read as one number"),
         ("a,grade\n1,steel\n", "line 1: the column 'grade' holds text and is ignored"),
         ("c,5\na,b\n1,2\n", "line 1: this row is above the header and is ignored"),
     ],
@@ -143,6 +144,8 @@ def test_what_was_assumed_is_noted(here, content, note):
         ("a [max]\n1\n", "line 1, column 'a': the unit 'max' cannot be used"),
         ("a [mm]\nm\n1\n", "line 2: the column 'a [mm]' has a second unit"),
         ("a\nn/a\n1\n", "line 2: 'n/a' in column 'a' is not a number"),
+        ("a,b\n1,-\n2,3\n", "line 2: '-' in column 'b' is not a number"),
+        ("Sizes in mm\na,b [kN]\n180,1\n", "line 1: this row mentions mm"),
         ("All sizes in mm\na\n180\n", "line 1: this row mentions mm"),
         ("a\n" + "1" * 200_000, "this is not CSV"),
         (b"PK\x03\x04rest", "it is damaged"),
