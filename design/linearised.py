@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Array
 
 from cupola.design.derived import Derived, Found, with_slopes
-from cupola.design.problem import PARTS, Limit
+from cupola.design.problem import Limit
 from cupola.kernels.extremes import largest, smallest
-from cupola.kernels.outputs import COMMON_OUTPUTS, Output
+from cupola.kernels.outputs import COMMON_OUTPUTS, PARTS, Output
 from cupola.sweeps.model import Coordinate, Kernel, Model
 
 _TYPICAL_ITERATIONS = 25

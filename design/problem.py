@@ -8,13 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from cupola.design.sensitivities import real_outputs
-from cupola.kernels.outputs import Output
+from cupola.kernels.outputs import PARTS, Output
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Tree, evaluate, names_in, parse
 from cupola.sweeps.goals import Optimize
 from cupola.sweeps.model import Model
-
-PARTS = "parts/"
 
 
 class Limit(NamedTuple):

@@ -5,6 +5,8 @@ rounding, so that none does, and the derivative is then zero or NaN. These choos
 and hypot, which are built on them.
 """
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,11 +23,18 @@ def smaller(a: ArrayLike, b: ArrayLike) -> Array:
 
 
 def largest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
+    if len(a) <= 8:
+        return reduce(larger, a)
     return jnp.take_along_axis(a, jnp.argmax(a, axis=0)[None], axis=0, mode="promise_in_bounds")[0]
 
 
 def smallest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
     return -largest(-a)
+
+
+def root(square: Array) -> Array:
+    """The square root, or zero with no derivative where the square is not positive."""
+    return jnp.where(square <= 0, 0.0, jnp.sqrt(jnp.where(square <= 0, 1.0, square)))
 
 
 def smallest_few(a: Float[Array, "item case"], count: int) -> tuple[Array, Float[Array, "count case"]]:

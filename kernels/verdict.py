@@ -41,6 +41,10 @@ class Evidence(NamedTuple):
         return Evidence(mesh_error, between, growth, round_off, failures, either(self.cautions, other.cautions))
 
 
+def _unless(is_solved: Array, a: Array) -> Array:
+    return jnp.where(is_solved, a, complex(jnp.nan, jnp.nan) if jnp.iscomplexobj(a) else jnp.nan)
+
+
 def conclude(
     found: dict[str, Array], evidence: Evidence, fault: Array, tolerance: float, level: int, top_level: int
 ) -> dict[str, Array]:
@@ -62,8 +66,10 @@ def conclude(
     rungs = jnp.nan_to_num(jnp.ceil(jnp.log2(1.1 * shortfall)), nan=top_level).clip(1, top_level)
     retries = (status == Status.NOT_CONVERGED.value) & (level < top_level)
     is_solved = status == Status.SOLVED.value
-    warnings = sum(jnp.where(is_solved & raised, caution.value, 0) for caution, raised in cautions.items())
-    return {name: jnp.where(is_solved, a, jnp.nan) for name, a in (found | {"error_estimate": error}).items()} | {
+    warnings = sum(
+        (jnp.where(is_solved & raised, caution.value, 0) for caution, raised in cautions.items()), 0 * status
+    )
+    return {name: _unless(is_solved, a) for name, a in (found | {"error_estimate": error}).items()} | {
         "status": status.astype(jnp.int8),
         "warnings": jnp.asarray(warnings, jnp.int32),
         "next_level": jnp.where(retries, jnp.minimum(level + rungs, top_level), 0).astype(jnp.int32),

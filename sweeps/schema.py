@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -97,6 +98,10 @@ class StudySchema(Table):
     sweep: Sweep = Sweep()
     sensitivities: Sensitivities | None = None
     optimize: Optimize | None = None
+
+    @classmethod
+    def read_files(cls, tables: dict[str, Any], folder: Path) -> None:
+        """Puts the contents of the files that the model names into `tables`, so that the stored study stands alone."""
 
     @abstractmethod
     def build(self, probes: Float[np.ndarray, "parameter probe"]) -> Model:

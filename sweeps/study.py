@@ -41,6 +41,7 @@ class Study:
         self.tables: dict[str, Any] = plain(tables)
         _check_parameter_names(self.tables.get("parameters"))
         schema = schema_for(self.tables)
+        schema.read_files(self.tables, folder)
         self.units = convert_parameters(self.tables, settings)
         notes = [*notes, *convert_keys(self.tables, self.units)]
         self.schema: StudySchema = validate(schema, self.tables)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from cupola.kernels.flags import Caution
 from cupola.kernels.shell.equations import fields
@@ -16,14 +16,13 @@ from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.statics import Solution
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import edge_zone, equivalent_thickness, stiffness
+from cupola.kernels.verdict import PerCase
 
 # A field that is zero in theory, such as bending in a membrane state, has no peak of its own to measure against.
 # It is measured against this share of the fields that it is comparable with.
 _NEGLIGIBLE = 1e-3
 # The fine mesh's error is a fifteenth of its change from the coarse one, and extrapolation removes most of that.
 _SMOOTH_GAIN = 12.0
-
-PerCase = Float[Array, " case"]
 
 
 class Accuracy(NamedTuple):

@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from cupola.kernels.extremes import smaller
 from cupola.kernels.flags import Caution, Status
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell.accuracy import assess, has_singular_apex, theory_limits
 from cupola.kernels.shell.buckling import Buckling, buckle
 from cupola.kernels.shell.mesh import Spot
@@ -89,7 +90,7 @@ def _shell_evidence(meshed: Meshed) -> Evidence:
 
 
 def _statics(meshed: Meshed, loading: Loading, request: Request) -> tuple[Results, dict[str, Array], Evidence]:
-    names, tolerance = {name.removeprefix("parts/") for name in request.names}, request.tolerance
+    names, tolerance = {name.removeprefix(PARTS) for name in request.names}, request.tolerance
     solution = solve_statics(meshed, loading)
     results = Results(meshed, combined(solution.response, loading), Waves(loading.harmonics, loading.families))
     frozen = loading._replace(combinations=jax.lax.stop_gradient(loading.combinations))

@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from cupola.kernels.extremes import smallest_few
 from cupola.kernels.flags import Status
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell.joints import ring_rigidities
 from cupola.kernels.shell.local_buckling import local_factors, nasa_knock_down
 from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, shell_pencil, translations
@@ -145,8 +146,8 @@ def buckle(
         "buckling_factor": factors[0],
         "reduced_buckling_factor": reduced[0],
         "buckling_curve": jnp.where(matches.any(0), jnp.sum(jnp.where(matches, factors[:, None], 0.0), 0), jnp.nan),
-        "parts/buckling_factor": factors,
-        "parts/reduced_buckling_factor": reduced,
+        PARTS + "buckling_factor": factors,
+        PARTS + "reduced_buckling_factor": reduced,
     }
     failures = {
         Status.ILL_CONDITIONED: values[0] == 0,

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from cupola.kernels.shell.structure import GRAVITY, Rings, Shell
+from cupola.kernels.constants import GRAVITY
+from cupola.kernels.shell.structure import Rings, Shell
 from cupola.kernels.shell.wall import torsion_constant
 from cupola.kernels.transfer.chain import Blocks, Joints
 from cupola.kernels.transfer.sparse import Entry, Sparse

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cupola.kernels.constants import GRAVITY
 from cupola.kernels.shell.joints import ring_weight
 from cupola.kernels.shell.sampling import Meshed
-from cupola.kernels.shell.structure import GRAVITY, Loading
+from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import mass_per_area
 
 

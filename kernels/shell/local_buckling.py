@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from cupola.kernels.extremes import larger, largest, smallest
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell.equations import Prestress
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
@@ -95,7 +96,7 @@ def local_factors(meshed: Meshed, stressed: Stressed) -> dict[str, Array]:
     ribs = jnp.concatenate([per_panel(_rib_usage(meshed, stressed.strains, direction)) for direction in (0, 1)])
     parts = {"skin_buckling_factor": skin, "rib_buckling_factor": ribs}
     parts["local_buckling_factor"] = jnp.concatenate([skin, ribs])
-    return {name: smallest(a) for name, a in parts.items()} | {f"parts/{name}": a for name, a in parts.items()}
+    return {name: smallest(a) for name, a in parts.items()} | {PARTS + name: a for name, a in parts.items()}
 
 
 def nasa_knock_down(meshed: Meshed, prestress: Prestress, mode_squared: Array) -> Array:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell import equations
 from cupola.kernels.shell.joints import ring_rigidities, ring_strains
 from cupola.kernels.shell.meridian import Fraction
@@ -154,7 +155,7 @@ class Results(NamedTuple):
             "w_max": peak(self._patches([found["w"]]), [False], self.waves),
             "stress_max": peak(stresses, [False, False, True], self.waves),
         }
-        return {prefix + name: both[k] for name, both in peaks.items() for k, prefix in enumerate(["", "parts/"])}
+        return {prefix + name: both[k] for name, both in peaks.items() for k, prefix in enumerate(["", PARTS])}
 
 
 def _exists(at: Sample, name: str) -> Array | bool:

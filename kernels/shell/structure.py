@@ -10,8 +10,6 @@ from cupola.kernels.shell.meridian import Meridian, Point
 from cupola.kernels.shell.wall import Wall
 from cupola.kernels.tables import Index
 
-GRAVITY = 9.80665
-
 PerRing = Float[Array, "ring case"]
 # The four directions are those of q: radial, axial, circumferential, rotation.
 PerDirection = Float[Array, "joint 4 case"]

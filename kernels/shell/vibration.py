@@ -9,14 +9,15 @@ from jaxtyping import Array
 
 from cupola.kernels.extremes import smallest
 from cupola.kernels.flags import Caution, Status
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell.joints import ring_inertia
 from cupola.kernels.shell.pencil import at_stations, oriented, rigid_motions, shell_pencil, translations
 from cupola.kernels.shell.prestress import Stressed
 from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.wall import mass_per_area
-from cupola.kernels.transfer.modes import find_mode, judge, search_precision
+from cupola.kernels.transfer.modes import find_mode, judge, orthonormal, search_precision
 from cupola.kernels.transfer.search import Search, lowest_modes
-from cupola.kernels.transfer.small import invert, ldl, product, products
+from cupola.kernels.transfer.small import products
 from cupola.kernels.verdict import Evidence
 
 
@@ -67,7 +68,7 @@ def vibrate(
     frequency = jnp.where(is_rigid, 0.0, jnp.sqrt(jnp.where(is_rigid, 1.0, squares)) / (2 * np.pi))
     shapes = jax.lax.map(lambda a: _orthonormal(meshed, *a), (harmonics, moves, joints, shapes))
     elastic = jnp.where(is_rigid & ~is_rigid.all(axis=(0, 1)), jnp.inf, frequency).reshape(-1, cases)
-    found = {"frequency": frequency, "frequency_min": smallest(elastic), "parts/frequency_min": elastic}
+    found = {"frequency": frequency, "frequency_min": smallest(elastic), PARTS + "frequency_min": elastic}
     found |= {f"mode_{name}": shapes[:, :, k] for k, name in enumerate("uvw")}
 
     last = max(wanted.harmonics)
@@ -94,6 +95,4 @@ def _orthonormal(meshed: Meshed, n: Array, moves: Array, joints: Array, shapes: 
     if meshed.shell.rings is not None:
         momenta = jax.vmap(products, (None, 0))(ring_inertia(meshed.shell.rings, meshed.places, n), joints)
         gram += jnp.sum(joints[:, None] * momenta, axis=(2, 3, 4))
-    L, squares = ldl(gram * 2 * np.pi / meshed.mass())
-    apart = product(invert(L)[0], shapes.reshape(len(shapes), -1, shapes.shape[-1]))
-    return (apart / jnp.sqrt(squares)[:, None]).reshape(shapes.shape)
+    return orthonormal(gram * 2 * np.pi / meshed.mass(), shapes)

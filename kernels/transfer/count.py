@@ -26,6 +26,17 @@ class Tally(NamedTuple):
     # Of a determinant that is zero at each eigenvalue and has no poles. Its sign is that of (-1) ** below.
     log_determinant: Float[Array, " case"]
 
+    @staticmethod
+    def none(cases: int) -> "Tally":
+        return Tally(jnp.zeros(cases, int), jnp.zeros(cases))
+
+    def joined(self, compliances: Array, pivots: Array) -> "Tally":
+        """From the spans' own tally to the structure's, given the pivots of each G and of the joints' stiffness."""
+        return Tally(
+            self.below - _negatives(compliances) + _negatives(pivots),
+            self.log_determinant + _log_product(compliances) + _log_product(pivots),
+        )
+
 
 def _negatives(pivots: Array) -> Array:
     return jnp.sum(pivots < 0, axis=tuple(range(pivots.ndim - 1)))
@@ -35,23 +46,31 @@ def _log_product(pivots: Array) -> Array:
     return jnp.sum(jnp.log(jnp.abs(pivots)), axis=tuple(range(pivots.ndim - 1)))
 
 
+def start_stiffness(T: Matrix) -> Matrix:
+    """Q of one step."""
+    half = len(T) // 2
+    return product(invert(T[half:, half:])[0], T[half:, :half])
+
+
+def add_short_step(port: TwoPort, tally: Tally, T: Matrix, Q_step: Matrix) -> tuple[TwoPort, Tally]:
+    # In the factors of G, the two counts share whatever round-off has done to its smallest eigenvalues.
+    L, d = ldl(port.G)
+    joined = product(transpose(L), product(Q_step, L)) + identity(L) / jnp.where(d == 0, 1e-200, d)
+    link, pivots = extend(port, T)
+    count = tally.below + _negatives(ldl(joined)[1]) - _negatives(d)
+    return link.port, Tally(count, tally.log_determinant + _log_product(jnp.prod(pivots, axis=0)))
+
+
 def _pieces(root: Array) -> Array:
     """A piece no longer than a radian of the shortest wave has no eigenvalue below the trial value."""
     return jnp.where(root > 1, jnp.ceil(root), 1.0).clip(max=_MOST_PIECES)
 
 
 def _add_step(port: TwoPort, tally: Tally, T: Matrix, pieces: Array) -> tuple[TwoPort, Tally]:
-    half = len(T) // 2
-    Q_step = product(invert(T[half:, half:])[0], T[half:, :half])
+    Q_step = start_stiffness(T)
 
     def add_piece(done: Array, state: tuple[TwoPort, Tally]) -> tuple[TwoPort, Tally]:
-        port, (count, log_determinant) = state
-        # In the factors of G, the two counts share whatever round-off has done to its smallest eigenvalues.
-        L, d = ldl(port.G)
-        joined = product(transpose(L), product(Q_step, L)) + identity(L) / jnp.where(d == 0, 1e-200, d)
-        link, pivots = extend(port, T)
-        count += _negatives(ldl(joined)[1]) - _negatives(d)
-        longer = link.port, Tally(count, log_determinant + jnp.log(jnp.abs(jnp.prod(pivots, axis=0))))
+        longer = add_short_step(*state, T, Q_step)
         return jax.tree.map(lambda new, old: jnp.where(done < pieces, new, old), longer, state)
 
     tally = tally._replace(log_determinant=jnp.where(pieces < _MOST_PIECES, tally.log_determinant, jnp.nan))
@@ -78,12 +97,7 @@ def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, join
         )
         return state, state[0]
 
-    cases = joints.stiffness.shape[-1]
-    none = Tally(jnp.zeros(cases, int), jnp.zeros(cases))
+    none = Tally.none(joints.stiffness.shape[-1])
     (_, tally), ports = jax.lax.scan(add_panel, (empty, none), (panels, jnp.asarray(spans.is_first)))
     ends, compliances = jax.vmap(end_stiffness)(spans.at_ends(ports))
-    pivots = eliminate(ends, cushion.joints(joints)).pivots
-    return Tally(
-        tally.below - _negatives(compliances) + _negatives(pivots),
-        tally.log_determinant + _log_product(compliances) + _log_product(pivots),
-    )
+    return tally.joined(compliances, eliminate(ends, cushion.joints(joints)).pivots)

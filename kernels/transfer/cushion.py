@@ -16,16 +16,16 @@ from cupola.kernels.transfer.small import Matrix
 
 
 class Cushion(NamedTuple):
-    Z: Float[Array, "q case"]  # the diagonal
+    Z: Float[Array, "q *case"]  # the diagonal
 
-    def state(self, y: Float[Array, "*batch state column case"], sign: float = 1.0) -> Array:
+    def state(self, y: Float[Array, "..."], sign: float = 1.0) -> Array:
         """(q, p + Z q); or back again, with a sign of -1."""
-        q, p = jnp.split(y, 2, axis=-3)
-        return jnp.concatenate([q, p + sign * self.Z[:, None] * q], axis=-3)
+        q, p = jnp.split(y, 2, axis=-1 - self.Z.ndim)
+        return jnp.concatenate([q, p + sign * self.Z[:, None] * q], axis=-1 - self.Z.ndim)
 
     def transfer(self, T: Matrix) -> Matrix:
-        on_q, on_p = jnp.split(self.state(T), 2, axis=-2)
-        return jnp.concatenate([on_q - on_p * self.Z, on_p], axis=-2)
+        on_q, on_p = jnp.split(self.state(T), 2, axis=-self.Z.ndim)
+        return jnp.concatenate([on_q - on_p * self.Z, on_p], axis=-self.Z.ndim)
 
     def joints(self, joints: Joints) -> Joints:
         """The springs cancel between spans, and are taken out at the two ends."""

@@ -23,17 +23,16 @@ from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.dense_output import Piecewise, interpolation_error
 from cupola.kernels.transfer.magnus import BOOLE_WEIGHTS, PANEL_POINTS, RICHARDSON
-from cupola.kernels.transfer.small import add_up, products, transposes
+from cupola.kernels.transfer.small import add_up, invert, ldl, product, products, transposes
 from cupola.kernels.transfer.solve import Nodes, Solved, factorise, state_change, support_forces
 from cupola.kernels.transfer.span import Spans
 from cupola.kernels.transfer.sparse import Sparse
-from cupola.kernels.verdict import Evidence
+from cupola.kernels.verdict import Evidence, PerCase
 
-PerCase = Float[Array, " case"]
 # The tolerance is for eigenvalues; modes are interpolated to within this many times it.
 _SHAPE_ALLOWANCE = 100.0
 # Modes are drawn out this far from their eigenvalue. Any closer, and their derivatives would drown in round-off.
-_DETUNING = 1e-7
+DETUNING = 1e-7
 
 
 class Pencil(NamedTuple):
@@ -73,13 +72,13 @@ class Mode(NamedTuple):
     errors: ModeErrors
 
 
-def _cross_work(a: Array, b: Array) -> Array:
+def cross_work(a: Array, b: Array) -> Array:
     """q_a . p_b - p_a . q_b, for states with the state axis first."""
     half = len(a) // 2
     return add_up(a[k] * b[half + k] - a[half + k] * b[k] for k in range(half))
 
 
-def _total(a: Array) -> PerCase:
+def total(a: Array) -> PerCase:
     return jnp.sum(a, axis=tuple(range(a.ndim - 1)))
 
 
@@ -103,7 +102,7 @@ def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array |
 
     The shape has a derivative only if it `moves`, which takes long to trace.
     """
-    value = eigenvalue * (1 - _DETUNING)
+    value = eigenvalue * (1 - DETUNING)
     spans, (shared, joints) = frozen.spans, frozen.at(value)
     crossed = jax.lax.map(lambda panel: frozen.describe(panel, shared).cross(), frozen.panels)
     fine, coarse = crossed.whole[..., 0, :], crossed.whole[..., 1, :]
@@ -131,12 +130,12 @@ def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array |
 
     def form(pencil: Pencil, value: PerCase) -> PerCase:
         joints = pencil.at(value)[1]
-        inside = _cross_work(y, pencil.slopes(value, slice(None), y)) * BOOLE_WEIGHTS[:, None, None]
-        return _total(inside) + _total(q * products(joints.stiffness, q) - 2 * forces * products(joints.rows, q))
+        inside = cross_work(y, pencil.slopes(value, slice(None), y)) * BOOLE_WEIGHTS[:, None, None]
+        return total(inside) + total(q * products(joints.stiffness, q) - 2 * forces * products(joints.rows, q))
 
     slope = jax.jvp(lambda value: form(frozen, value), (value,), (jnp.ones_like(value),))[1]
     jumps = products(fine - coarse, ends[:, 0])
-    change = -_total(_cross_work(ends[:, 1].swapaxes(0, 1), jumps.swapaxes(0, 1))) / slope
+    change = -total(cross_work(ends[:, 1].swapaxes(0, 1), jumps.swapaxes(0, 1))) / slope
     energy = form(pencil, value)
     drift = -(energy - jax.lax.stop_gradient(energy)) / slope  # zero, with the eigenvalue's derivative
     at_joints = q
@@ -149,9 +148,16 @@ def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array |
         mesh=jnp.abs(change / value) / RICHARDSON,
         interpolation=jnp.max(interpolation_error(crossed.growth) * amplitude, axis=0) / _SHAPE_ALLOWANCE,
         growth=jnp.max(crossed.growth, axis=0),
-        round_off=jnp.finfo(float).eps * _total(factors.chain.sizes[:, :, None] * q**2) / jnp.abs(slope * value),
+        round_off=jnp.finfo(float).eps * total(factors.chain.sizes[:, :, None] * q**2) / jnp.abs(slope * value),
     )
     return Mode(eigenvalue + change / RICHARDSON + drift, shape, at_joints, errors)
+
+
+def orthonormal(gram: Float[Array, "mode mode case"], shapes: Float[Array, "mode *rest case"]) -> Array:
+    """The shapes by Gram and Schmidt, given their products with each other."""
+    L, squares = ldl(gram)
+    apart = product(invert(L)[0], shapes.reshape(len(shapes), -1, shapes.shape[-1]))
+    return (apart / jnp.sqrt(squares)[:, None]).reshape(shapes.shape)
 
 
 def search_precision(tolerance: float) -> float:

@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from cupola.kernels.transfer.count import Tally
+from cupola.kernels.verdict import PerCase
 
 Table = Float[Array, "problem mode case"]
-PerCase = Float[Array, " case"]
 # A value this far below the first trial is taken for zero.
 _NOTHING = 1e-18
 _ROUGHLY = 1.1

@@ -20,7 +20,8 @@ Matrix = Float[Array, "row column *case"]
 def product(a: Matrix, b: Matrix) -> Matrix:
     """`a @ b`. Columns of `a` beyond the rows of `b` are ignored, which is how [A f] acts on [B g]."""
     cases = jnp.broadcast_shapes(a.shape[2:], b.shape[2:])
-    return _product.bind(*(jnp.broadcast_to(x, (*x.shape[:2], *cases)) for x in (a[:, : len(b)], b)))
+    dtype = jnp.result_type(a, b)
+    return _product.bind(*(jnp.broadcast_to(x.astype(dtype), (*x.shape[:2], *cases)) for x in (a[:, : len(b)], b)))
 
 
 def _multiply_add(a: Matrix, b: Matrix) -> Matrix:

@@ -40,10 +40,10 @@ class Factors(NamedTuple):
         """The states at the panels' ends and q at the joints, when y(end) = T y(start) + source."""
         sources = sources if self.cushion is None else self.cushion.state(sources)
         d, e, P_d = condense_loads(self.transfers, self.links, sources, spans)
-        (end_d, end_e), (_, coupling, far) = spans.at_ends((d, e)), self.ends
-        load = load + at_start(end_e + products(coupling, end_d)) + at_end(products(far, end_d))
-        q = displacements(self.chain, load, shift)
-        end_p = products(transposes(coupling), q[:-1]) + products(far, q[1:] - end_d)
+        end_d, end_e = spans.at_ends((d, e))
+        on_start, on_end = jax.vmap(EndStiffness.joint_loads)(self.ends, end_d, end_e)
+        q = displacements(self.chain, load + at_start(on_start) + at_end(on_end), shift)
+        end_p = jax.vmap(EndStiffness.far_force)(self.ends, q[:-1], q[1:], end_d)
         ends = recover(self.links, d, P_d, spans, q[:-1], end_p)
         return ends if self.cushion is None else self.cushion.state(ends, -1), q
 

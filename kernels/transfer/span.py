@@ -68,6 +68,13 @@ class EndStiffness(NamedTuple):
     coupling: Matrix
     far: Matrix
 
+    def joint_loads(self, d: Matrix, e: Matrix) -> tuple[Matrix, Matrix]:
+        """What the span's own loads put on its two joints while these are held."""
+        return e + product(self.coupling, d), product(self.far, d)
+
+    def far_force(self, start_q: Matrix, end_q: Matrix, d: Matrix) -> Matrix:
+        return product(transpose(self.coupling), start_q) + product(self.far, end_q - d)
+
 
 def extend(port: TwoPort, T: Matrix) -> tuple[Link, Float[Array, "row *case"]]:
     """The span made one transfer matrix longer, and the pivots of W."""

@@ -1,30 +1,23 @@
-"""What makes a case impossible. The same tests give a status inside a sweep and a message for a single case."""
+"""What makes a shell impossible."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array
 
 from cupola.kernels.flags import Status
 from cupola.kernels.shell.meridian import Meridian, Point
 from cupola.kernels.shell.structure import Loading, Shell
 from cupola.kernels.shell.wall import Wall, mass_per_area
+from cupola.sweeps.faults import Fault, negative, not_positive
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.spread import Harmonics
 from cupola.sweeps.shell.tables import COMPONENTS, DIRECTIONS, Analyses, Ring, Segment, ShellTable
 
 # How far the typed ends of an arc or curve may be off it, as a fraction of its size: about four digits.
 _ROUNDING = 5e-4
-
-
-class Fault(NamedTuple):
-    status: Status
-    keys: Sequence[str]  # one for each row of `found`
-    found: Bool[Array, "row *point case"]
-    cause: str
-    fix: str
 
 
 class Sampled(NamedTuple):
@@ -34,21 +27,6 @@ class Sampled(NamedTuple):
     segment: np.ndarray
     point: Point
     wall: Wall
-
-
-def first_status(faults: list[Fault], cases: int) -> Array:
-    status = jnp.full(cases, Status.SOLVED.value)
-    for fault in reversed(faults):
-        status = jnp.where(jnp.any(fault.found, axis=tuple(range(fault.found.ndim - 1))), fault.status.value, status)
-    return status
-
-
-def _not_positive(x: Array) -> Array:
-    return ~((x > 0) & (x < np.inf))
-
-
-def _negative(x: Array) -> Array:
-    return ~((x >= 0) & (x < np.inf))
 
 
 def find_faults(
@@ -121,9 +99,9 @@ def _materials(
     parts: Sequence[Segment | Ring], keys: list[str], E: Array, nu: Array, density: Array
 ) -> Iterator[Fault]:
     for name, found, cause, fix in (
-        ("E", _not_positive(E), "the modulus is not positive", "Give it in Pa"),
+        ("E", not_positive(E), "the modulus is not positive", "Give it in Pa"),
         ("nu", ~((nu > -1) & (nu <= 0.5)), "Poisson's ratio is impossible", "Give it above -1 and at most 0.5"),
-        ("density", _negative(density), "the density is negative or not finite", "Give it in kg/m3"),
+        ("density", negative(density), "the density is negative or not finite", "Give it in kg/m3"),
     ):
         owners = [key if part.material else "model" for part, key in zip(parts, keys, strict=True)]
         yield Fault(Status.INVALID_MATERIAL, [f"{owner}.material.{name}" for owner in owners], found, cause, fix)
@@ -137,7 +115,7 @@ def _sections(model: ShellTable, at: Sampled) -> Iterator[Fault]:
         return x if x.ndim == at.point.r.ndim else x.reshape(1, -1)
 
     def fault(name: str, x: Array, may_be_zero: bool = False) -> Fault:
-        found, cause = (_negative(x), "negative") if may_be_zero else (_not_positive(x), "zero, negative")
+        found, cause = (negative(x), "negative") if may_be_zero else (not_positive(x), "zero, negative")
         fix = f"Keep it {'at least' if may_be_zero else 'above'} zero along the whole segment"
         return Fault(
             Status.INVALID_SECTION, [f"{k}.{name}" for k in keys], rows(found), f"it is {cause} or not finite", fix
@@ -160,7 +138,7 @@ def _sections(model: ShellTable, at: Sampled) -> Iterator[Fault]:
 
 
 def _off_circle(meridian: Meridian, joint: np.ndarray, dr: Array, dz: Array) -> Array:
-    return (_not_positive(meridian.r[joint] + dr) & ~meridian.closed[joint]) | ~jnp.isfinite(dz)
+    return (not_positive(meridian.r[joint] + dr) & ~meridian.closed[joint]) | ~jnp.isfinite(dz)
 
 
 _OFF_CIRCLE = "the offset point is on or beyond the axis, or not finite", "Keep r + offset[0] above zero"
@@ -173,8 +151,8 @@ def _rings(model: ShellTable, shell: Shell) -> Iterator[Fault]:
     yield from _materials(model.rings, keys, rings.E, rings.nu, rings.density)
     for name, found, message in (
         ("joint", shell.meridian.closed[rings.joint], ("a ring cannot sit on an apex", "Open the shell there")),
-        ("width", _negative(rings.width), ("it is negative or not finite", "Give it in m")),
-        ("height", _negative(rings.height), ("it is negative or not finite", "Give it in m")),
+        ("width", negative(rings.width), ("it is negative or not finite", "Give it in m")),
+        ("height", negative(rings.height), ("it is negative or not finite", "Give it in m")),
         ("offset", _off_circle(shell.meridian, rings.joint, rings.dr, rings.dz), _OFF_CIRCLE),
     ):
         yield Fault(Status.INVALID_SECTION, [f"{key}.{name}" for key in keys], found, *message)
@@ -189,9 +167,7 @@ def _supports(model: ShellTable, shell: Shell) -> Iterator[Fault]:
     keys = [f"model.supports[{i}]" for i, _, _ in acts]
     springs = [f"model.supports[{i}].springs.{d}" for i, _, d in acts]
     status = Status.INVALID_SUPPORT
-    yield Fault(
-        status, springs, _negative(spring), "the stiffness is negative or not finite", "Give it as zero or more"
-    )
+    yield Fault(status, springs, negative(spring), "the stiffness is negative or not finite", "Give it as zero or more")
     yield Fault(status, [f"{k}.offset" for k in keys], _off_circle(shell.meridian, joint, dr, dz), *_OFF_CIRCLE)
     at_apex = shell.meridian.closed[joint] & ((spring != 0) | (dr != 0) | (dz != 0))
     yield Fault(status, keys, at_apex, "an apex has no length for a spring or an offset", 'Use fix = ["axial"] there')

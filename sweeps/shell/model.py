@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cupola.kernels.outputs import PARTS
 from cupola.kernels.shell.analysis import Request, analyse
 from cupola.kernels.shell.buckling import Buckling
 from cupola.kernels.shell.mesh import Kinks, Mesh, build_mesh
@@ -18,15 +19,16 @@ from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.vibration import Vibration
 from cupola.kernels.verdict import conclude
 from cupola.sweeps.errors import StudyError
+from cupola.sweeps.faults import Inspector, first_status
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.model import Kernel, Model
 from cupola.sweeps.shell import selection
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, variables_at
-from cupola.sweeps.shell.faults import Sampled, find_faults, first_status
+from cupola.sweeps.shell.faults import Sampled, find_faults
 from cupola.sweeps.shell.meshing import APEX_TOLERANCE, Demands, plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
-from cupola.sweeps.shell.survey import Findings, Survey, describe_edge_zones, find_knots, find_switches
+from cupola.sweeps.shell.survey import Findings, describe_edge_zones, find_knots, find_switches, survey
 from cupola.sweeps.shell.tables import Static
 
 if TYPE_CHECKING:
@@ -47,8 +49,7 @@ class ShellModel(Model):
     def __init__(self, study: "ShellStudy", probes: Float[np.ndarray, "parameter probe"]) -> None:
         self.table, self.analyses, self.output = study.model, study.analysis, study.output
         self.names, self.tolerance = list(study.parameters), study.solver.tolerance
-        self.available = selection.available_outputs(self.table, self.analyses)
-        self.outputs = selection.select_outputs(self.table, self.analyses, self.output.variables)
+        self.available, self.outputs = selection.shell_outputs(self.table, self.analyses, self.output.variables)
         self.coordinates = selection.label(self.table, self.analyses, self.output, self.available)
         self.harmonics = find_harmonics(self.table, (self.analyses.static or Static()).max_harmonic)
         self.switches = find_switches(self.table)
@@ -77,12 +78,9 @@ class ShellModel(Model):
     def _survey_probes(self, probes: np.ndarray) -> Findings:
         """The findings for the possible probes, with curves fitted closely enough."""
         for terms in _CURVE_TERMS:
-            self.survey = Survey(self.table, self.analyses, self.harmonics, self.names, terms, probes.shape[1])
-            found, refusals = self.survey(probes)
-            possible = np.array([refusal is None for refusal in refusals])
-            if refusals[0] is not None and not possible.any():
-                raise refusals[0]
-            found = jax.tree.map(lambda a, keep=possible: a[..., keep], found)
+            look = partial(survey, self.table, self.analyses, self.harmonics, self.names, terms)
+            self.inspector, self.curve_terms = Inspector(look, probes.shape), terms
+            found = self.inspector.possible(probes)
             if found.curve_error.max() <= self.tolerance / 10:
                 break
         for segment in np.flatnonzero(found.curve_error.min(axis=1) > self.tolerance):
@@ -115,14 +113,14 @@ class ShellModel(Model):
         return 3e-6 * self._panels(level) * (self._columns() + counts)
 
     def refusal(self, values: Float[np.ndarray, " parameter"]) -> StudyError | None:
-        return self.survey(values[:, None])[1][0]
+        return self.inspector(values[:, None])[1][0]
 
     def kernel(self, level: int, names: Sequence[str] | None = None, tolerance: float | None = None) -> Kernel:
         return partial(self._solve, level, tuple(self.outputs if names is None else names), tolerance or self.tolerance)
 
     def _request(self, names: tuple[str, ...], formulas: Formulas) -> Request:
         """An analysis is run only if some output needs it."""
-        wholes = {name.removeprefix("parts/") for name in names}
+        wholes = {name.removeprefix(PARTS) for name in names}
         vibration = buckling = None
         if (table := self.analyses.vibration) and not wholes.isdisjoint(VIBRATION):
             case = None if table.prestress is None else self.table.cases_and_combinations.index(table.prestress)
@@ -136,7 +134,7 @@ class ShellModel(Model):
             )
             if "buckling_curve" in names:
                 buckling = buckling._replace(kept=min(_CURVE_HARMONICS, highest + 1), window=_CURVE_WINDOW)
-            elif not {"parts/buckling_factor", "parts/reduced_buckling_factor"}.isdisjoint(names):
+            elif not {PARTS + "buckling_factor", PARTS + "reduced_buckling_factor"}.isdisjoint(names):
                 buckling = buckling._replace(kept=_RIVAL_HARMONICS, window=_RIVAL_WINDOW)
         is_prestress = bool(buckling or (vibration and vibration.prestress is not None))
         return Request(
@@ -175,7 +173,7 @@ class ShellModel(Model):
         self, level: int, names: tuple[str, ...], tolerance: float, values: Float[Array, "parameter case"]
     ) -> dict[str, Array]:
         formulas = Formulas(self.names, jnp.asarray(values))
-        shell = assemble_shell(self.table, formulas, min(self.survey.curve_terms * 2**level, _CURVE_TERMS[-1]))
+        shell = assemble_shell(self.table, formulas, min(self.curve_terms * 2**level, _CURVE_TERMS[-1]))
         loading = assemble_loading(self.table, self.harmonics, formulas) if self.analyses.needs_loads else None
         meshed = lay_out(shell, self._mesh(shell, formulas, level))
         at = Sampled(shell, meshed.mesh.spans.of_panel, meshed.nudged, meshed.wall)

@@ -2,6 +2,7 @@
 
 from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.expressions import names_in
+from cupola.sweeps.keys import check_combinations
 from cupola.sweeps.shell.tables import POSITION, Analyses, Ring, Segment, ShellTable, Support
 
 
@@ -14,13 +15,7 @@ def check_references(model: ShellTable, analyses: Analyses) -> None:
             raise StudyError("model.material", f"{key} has no material", "Give material = { E = ..., nu = ... }")
     if any(load.type == "gravity" for load in model.loads):
         require_mass(model, "the gravity load")
-    cases = model.load_cases
-    for name, factors in model.combinations.items():
-        if name in cases:
-            raise StudyError(f"model.combinations.{name}", "a load case has this name already", "Rename one of them")
-        for case in factors.keys() - cases:
-            key = f"model.combinations.{name}.{case}"
-            raise StudyError(key, f"no load has case = '{case}'", f"Use {', '.join(cases)}")
+    check_combinations(model.combinations, model.load_cases)
 
 
 def _parts(model: ShellTable) -> list[tuple[str, Segment | Ring]]:

@@ -2,15 +2,14 @@
 
 from collections.abc import Collection
 
-from cupola.kernels.outputs import COMMON_OUTPUTS, Output
+from cupola.kernels.outputs import Output
 from cupola.kernels.shell.outputs import BUCKLING, FIELDS, GEOMETRY, REACTIONS, STATIC, STRESSES, VIBRATION
-from cupola.sweeps.errors import StudyError, suggest
 from cupola.sweeps.model import Coordinate
+from cupola.sweeps.selection import select_outputs
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.tables import Analyses, ShellOutput, ShellTable
 
 _ANALYSES = {"static": STATIC, "vibration": VIBRATION, "buckling": BUCKLING}
-_KNOWN = STATIC | VIBRATION | BUCKLING | GEOMETRY | COMMON_OUTPUTS
 _RESULTANTS = ("N_s", "N_phi", "N_sphi", "M_s", "M_phi", "M_sphi")
 
 
@@ -34,19 +33,10 @@ def _lacking(model: ShellTable, analyses: Analyses) -> dict[str, str]:
     return needs
 
 
-def available_outputs(model: ShellTable, analyses: Analyses) -> dict[str, Output]:
-    lacking = _lacking(model, analyses)
-    return {name: output for name, output in _KNOWN.items() if name not in lacking}
-
-
-def select_outputs(model: ShellTable, analyses: Analyses, wanted: list[str] | None) -> dict[str, Output]:
-    available, lacking = available_outputs(model, analyses), _lacking(model, analyses)
-    for name in wanted or ():
-        if name in lacking:
-            raise StudyError("output.variables", f"'{name}' needs {lacking[name]}", "Add that, or drop the output")
-        if name not in available:
-            raise StudyError("output.variables", f"a shell has no output '{name}'", suggest(name, available))
-    return available if wanted is None else {name: available[name] for name in wanted} | COMMON_OUTPUTS
+def shell_outputs(
+    model: ShellTable, analyses: Analyses, wanted: list[str] | None
+) -> tuple[dict[str, Output], dict[str, Output]]:
+    return select_outputs(STATIC | VIBRATION | BUCKLING | GEOMETRY, _lacking(model, analyses), wanted)
 
 
 def watched_fields(outputs: Collection[str], is_prestress: bool) -> list[str]:

@@ -11,12 +11,11 @@ from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.mesh import Spot
 from cupola.kernels.shell.sampling import sample
 from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
-from cupola.sweeps.compiling import compile_for
-from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Switch, Tree, knots, switches
+from cupola.sweeps.faults import Fault
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, loaded_segments, variables_at
-from cupola.sweeps.shell.faults import Fault, Sampled, find_faults
+from cupola.sweeps.shell.faults import Sampled, find_faults
 from cupola.sweeps.shell.spread import Harmonics
 from cupola.sweeps.shell.tables import POSITION, Analyses, ShellTable
 
@@ -79,57 +78,28 @@ def describe_edge_zones(found: Findings) -> str:
     return f"edge disturbances fall to 5 % within {lengths} m of a joint (output edge_zone)"
 
 
-class Survey:
-    def __init__(
-        self,
-        model: ShellTable,
-        analyses: Analyses,
-        harmonics: Harmonics,
-        names: list[str],
-        curve_terms: int,
-        width: int,
-    ) -> None:
-        self.model, self.analyses, self.harmonics, self.names = model, analyses, harmonics, names
-        self.curve_terms, self._width = curve_terms, width
-        self._faults: list[Fault] = []
-        with jax.enable_x64(True):
-            lowered = jax.jit(self._trace).lower(np.zeros((len(names), width)))
-            self._compiled = compile_for(lowered, jax.default_backend(), run_seconds=0)
-
-    def __call__(self, values: Float[np.ndarray, "parameter probe"]) -> tuple[Findings, list[StudyError | None]]:
-        """The findings, and for each case the first reason to refuse it."""
-        count = values.shape[1]
-        with jax.enable_x64(True):
-            padded = values[:, np.arange(self._width) % count].astype(float)
-            findings, found = jax.tree.map(lambda a: np.asarray(a)[..., :count], self._compiled(padded))
-        refusals: list[StudyError | None] = [None] * count
-        for fault, rows in zip(self._faults, found, strict=True):
-            for row, probe in zip(*np.nonzero(rows), strict=True):
-                refusals[probe] = refusals[probe] or StudyError(fault.keys[row], fault.cause, fault.fix)
-        return findings, refusals
-
-    def _trace(self, values: Array) -> tuple[Findings, list[Array]]:
-        model, formulas = self.model, Formulas(self.names, values)
-        shell = assemble_shell(model, formulas, self.curve_terms)
-        loading = assemble_loading(model, self.harmonics, formulas) if model.loads else None
-        segment = np.arange(len(model.segments))
-        index = segment[:, None, None, None]
-        point, _, wall, section = sample(shell, index, Spot(GRID[:, None, None] + 0 * index))
-        at = Sampled(shell, segment, point, wall)
-        faults = find_faults(model, self.analyses, self.harmonics, formulas, loading, at)
-        self._faults = [fault._replace(found=None) for fault in faults]  # type: ignore[arg-type]
-        none = jnp.zeros((0, *point.r.shape))
-        pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading and loading.surface else none
-        trees = [switch.tree for switch in find_switches(model)]
-        curves, length = shell.meridian.curves, shell.meridian.length
-        along = point, section, equivalent_thickness(wall), edge_zone(section, point.r, point.y)
-        findings: Any = (
-            *jax.tree.map(lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0], along),
-            pressures[..., 0, :],
-            (formulas.each(trees, variables_at(point)) if trees else none)[..., 0, :],
-            length,
-            shell.meridian.closed,
-            jnp.zeros_like(length) if curves is None else jnp.where(curves.is_curve, curves.error[curves.row], 0.0),
-        )
-        found = [jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults]
-        return Findings(*findings), [jnp.broadcast_to(rows, (len(rows), values.shape[1])) for rows in found]
+def survey(
+    model: ShellTable, analyses: Analyses, harmonics: Harmonics, names: list[str], curve_terms: int, values: Array
+) -> tuple[Findings, list[Fault]]:
+    formulas = Formulas(names, values)
+    shell = assemble_shell(model, formulas, curve_terms)
+    loading = assemble_loading(model, harmonics, formulas) if model.loads else None
+    segment = np.arange(len(model.segments))
+    index = segment[:, None, None, None]
+    point, _, wall, section = sample(shell, index, Spot(GRID[:, None, None] + 0 * index))
+    at = Sampled(shell, segment, point, wall)
+    faults = find_faults(model, analyses, harmonics, formulas, loading, at)
+    none = jnp.zeros((0, *point.r.shape))
+    pressures = jnp.concatenate(loading.surface.pressures(index, point)) if loading and loading.surface else none
+    trees = [switch.tree for switch in find_switches(model)]
+    curves, length = shell.meridian.curves, shell.meridian.length
+    along = point, section, equivalent_thickness(wall), edge_zone(section, point.r, point.y)
+    findings: Any = (
+        *jax.tree.map(lambda a: jnp.broadcast_to(a, point.r.shape)[:, :, 0], along),
+        pressures[..., 0, :],
+        (formulas.each(trees, variables_at(point)) if trees else none)[..., 0, :],
+        length,
+        shell.meridian.closed,
+        jnp.zeros_like(length) if curves is None else jnp.where(curves.is_curve, curves.error[curves.row], 0.0),
+    )
+    return Findings(*findings), faults

@@ -3,37 +3,19 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from cupola.sweeps.expressions import FRACTION, Number, Tree, expression_in, profile, read
+from cupola.sweeps.expressions import FRACTION, Number, Tree, expression_in, read
+from cupola.sweeps.keys import DEFAULT_CASE, MAX_ITEMS, MAX_MODES, Combinations, Pair, Stations, distinct, varying_with
 from cupola.sweeps.schema import OutputTable
+from cupola.sweeps.soil.footing import SupportFooting
 from cupola.sweeps.toml_table import PlainNumber, Table
 
 MAX_HARMONIC = 1000
-MAX_STATIONS = 10_000
-MAX_MODES = 100
 MAX_ANGLES = 3601
-MAX_ITEMS = 1000  # segments, rings, supports or loads
 
 POSITION = ("r", "z", "s", FRACTION)
 DIRECTIONS = ("radial", "axial", "circumferential", "rotation")
-DEFAULT_CASE = "default"
-
-
-def _profile(value: object, info: ValidationInfo) -> Tree:
-    if not isinstance(value, list | tuple):
-        return read(value, info, POSITION)
-    if not 2 <= len(value) <= MAX_ITEMS:
-        raise ValueError(
-            f"a profile has 2 to {MAX_ITEMS} values. Give [start, end], one number, or a formula in r, z and s"
-        )
-    return profile([read(entry, info) for entry in value])
-
-
-def _two(value: object) -> object:
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("this is not a pair. Give two values, like [4, 0]")
-    return value
 
 
 def _harmonics(value: object, info: ValidationInfo) -> dict[int, Tree]:
@@ -67,16 +49,6 @@ def _around(value: object, info: ValidationInfo) -> Tree | np.ndarray:
     return rows
 
 
-def _stations(value: object) -> list[float]:
-    if isinstance(value, int | np.integer) and 2 <= value <= MAX_STATIONS:
-        return np.linspace(0, 1, value).tolist()
-    if isinstance(value, list | tuple | np.ndarray) and 1 <= len(value) <= MAX_STATIONS:
-        if all(isinstance(x, int | float) and not isinstance(x, bool) and 0 <= x <= 1 for x in value):
-            return _distinct([float(x) for x in value])
-        raise ValueError("a station is not a fraction of the segment's length. Give numbers from 0 to 1")
-    raise ValueError(f"this is not a set of stations. Give a count from 2 to {MAX_STATIONS}, or a list of fractions")
-
-
 def _knock_down(value: object, info: ValidationInfo) -> Tree | None:
     """None stands for NASA's curves."""
     if value == "nasa":
@@ -87,15 +59,8 @@ def _knock_down(value: object, info: ValidationInfo) -> Tree | None:
     return factor
 
 
-def _distinct(values: list) -> list:
-    if len(set(values)) < len(values):
-        raise ValueError("a value is repeated. Give each once")
-    return values
-
-
-Profile = Annotated[Any, PlainValidator(_profile)]
+Profile = Annotated[Any, varying_with("r", "z", "s")]
 Pressure = Annotated[Any, expression_in(*POSITION)]
-Pair = Annotated[list[Number], BeforeValidator(_two)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Side = Literal["outer", "inner"]
 
@@ -171,6 +136,7 @@ class Support(Table):
     fix: list[Literal["radial", "axial", "circumferential", "rotation"]] = Field([])
     springs: Springs = Springs()
     offset: Pair = Field([0.0, 0.0])
+    footing: SupportFooting | None = Field(None, description="A disc or ring on the ground that takes its reactions.")
 
     @property
     def sprung(self) -> dict[str, Tree]:
@@ -209,7 +175,7 @@ class Load(Table):
     radial: Number = 0.0
     axial: Number = 0.0
     moment: Number = 0.0
-    segments: Annotated[list[Whole], Field(min_length=1), AfterValidator(_distinct)] | None = None
+    segments: Annotated[list[Whole], Field(min_length=1), AfterValidator(distinct)] | None = None
     joint: Whole | None = None
     angle: Number = 0.0
     harmonics: Annotated[Any, PlainValidator(_harmonics)] = None
@@ -244,7 +210,7 @@ class ShellTable(Table):
     rings: list[Ring] = Field([], max_length=MAX_ITEMS)
     supports: list[Support] = Field([], max_length=MAX_ITEMS)
     loads: list[Load] = Field([], max_length=MAX_ITEMS)
-    combinations: dict[str, Annotated[dict[str, Number], Field(min_length=1)]] = Field({}, max_length=MAX_ITEMS)
+    combinations: Combinations = Field({}, max_length=MAX_ITEMS)
 
     @property
     def joints(self) -> list[list[Tree]]:
@@ -268,7 +234,7 @@ class Static(Table):
 
 class VibrationTable(Table):
     harmonics: Annotated[
-        list[Annotated[Whole, Field(le=MAX_HARMONIC)]], Field(min_length=1), AfterValidator(_distinct)
+        list[Annotated[Whole, Field(le=MAX_HARMONIC)]], Field(min_length=1), AfterValidator(distinct)
     ] = Field(list(range(13)))
     modes: int = Field(3, strict=True, ge=1, le=MAX_MODES)
     prestress: str | None = None
@@ -294,7 +260,7 @@ class Analyses(Table):
 
 
 class ShellOutput(OutputTable):
-    stations: Annotated[Any, PlainValidator(_stations)] = Field(21, validate_default=True)
-    angles: Annotated[list[PlainNumber], Field(min_length=1, max_length=MAX_ANGLES), AfterValidator(_distinct)] = Field(
+    stations: Stations = Field(21, validate_default=True)
+    angles: Annotated[list[PlainNumber], Field(min_length=1, max_length=MAX_ANGLES), AfterValidator(distinct)] = Field(
         [0.0]
     )

@@ -1,0 +1,149 @@
+"""Every analysis of a frame that the outputs asked for need."""
+
+from collections.abc import Collection
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from cupola.kernels.flags import Caution
+from cupola.kernels.frame import outputs
+from cupola.kernels.frame.equations import Meshed
+from cupola.kernels.frame.fatigue import Fatigue, check_fatigue, cycle_peaks
+from cupola.kernels.frame.harmonic import Damping, Harmonic, shake
+from cupola.kernels.frame.influence import Influence, influence_lines
+from cupola.kernels.frame.loads import on_panels
+from cupola.kernels.frame.response import Shape, respond
+from cupola.kernels.frame.stability import axial_forces, buckle, resonance_margin, vibrate
+from cupola.kernels.frame.statics import (
+    Runs,
+    Strength,
+    check_deflection,
+    check_strength,
+    static_peaks,
+    station_stresses,
+)
+from cupola.kernels.frame.structure import Loading
+from cupola.kernels.frame.train import Train, envelopes
+from cupola.kernels.outputs import PARTS
+from cupola.kernels.verdict import Evidence
+
+
+class Request(NamedTuple):
+    """What the study has. An analysis is run only if an output needs it."""
+
+    stations: np.ndarray
+    static: Loading | None
+    shaking: Loading | None
+    frequencies: Float[Array, "excitation case"] | None
+    damping: Damping
+    modes: int
+    prestress: int | None  # the column
+    strength: Strength | None
+    runs: Runs | None
+    fatigue: Fatigue | None
+    influence: Influence | None
+    train: Train | None
+
+
+class Effort(NamedTuple):
+    grid: np.ndarray
+    static_grid: np.ndarray  # enough for a frame at rest
+    passes: int
+
+
+def analyse(
+    meshed: Meshed,
+    request: Request,
+    wanted: Collection[str],
+    effort: Effort,
+    rigid: Int[Array, " case"],
+    is_valid: Bool[Array, " case"],
+) -> tuple[dict[str, Array], Evidence]:
+    """`rigid` is the number of motions that strain nothing."""
+    names, stations, frame = {name.removeprefix(PARTS) for name in wanted}, request.stations, meshed.frame
+    found, zero = _geometry(meshed, stations), jnp.zeros(frame.cases)
+    evidence = [Evidence(meshed.misfit(), zero, zero, zero, {}, {})]
+
+    def needs(*groups: Collection[str]) -> bool:
+        return any(not names.isdisjoint(group) for group in groups)
+
+    def add(result: tuple[dict[str, Array], Evidence]) -> None:
+        found.update(result[0])
+        evidence.append(result[1])
+
+    def shapes(kind: str) -> np.ndarray | None:
+        return stations if needs([f"{kind}_{move}" for move in ("ux", "uy", "rotation")]) else None
+
+    fatigue = request.fatigue if needs(*map(outputs.fatigue_outputs, ("goodman", "bridge"))) else None
+    vibrates, buckles = needs(outputs.VIBRATION, outputs.MARGIN), needs(outputs.BUCKLING)
+    is_prestressed = vibrates and request.prestress is not None
+    static = forces = None
+    if request.static and (
+        needs(outputs.STATIC, outputs.STRENGTH, outputs.DEFLECTION) or fatigue or buckles or is_prestressed
+    ):
+        response = respond(meshed, on_panels(meshed, request.static), effort.passes)
+        static = response.shape
+        add((response.outputs(meshed, stations), response.evidence))
+        found |= _from_statics(meshed, static, found, request, names)
+        forces = axial_forces(meshed, static)
+        is_valid &= ~response.evidence.has_failed()
+        if fatigue and not fatigue.is_harmonic:
+            found |= check_fatigue(cycle_peaks(meshed, static, static, fatigue), fatigue)
+
+    cycle = fatigue if fatigue and fatigue.is_harmonic else None
+    if request.shaking and request.frequencies is not None and (needs(outputs.HARMONIC) or cycle):
+        harmonic = Harmonic(request.frequencies, request.damping, on_panels(meshed, request.shaking), rigid == 0)
+
+        def also(shape: Shape) -> dict:
+            return cycle_peaks(meshed, static, shape, cycle) if static and cycle else {}
+
+        shaken, worst, proof = shake(meshed, harmonic, stations, effort.passes, names, also)
+        add((shaken, proof))
+        if cycle:
+            worst = jax.tree.map(lambda a: jnp.moveaxis(a, 0, 2).reshape(*a.shape[1:3], -1, frame.cases), worst)
+            found |= check_fatigue(worst, cycle)
+
+    if vibrates:
+        k = request.prestress
+        force = None if forces is None or k is None else forces[..., k : k + 1, :, :]
+        add(vibrate(meshed, request.modes, force, rigid, shapes("mode"), is_valid))
+        if request.frequencies is not None and needs(outputs.MARGIN):
+            margins, is_beyond = resonance_margin(found["frequency"], request.frequencies)
+            found |= margins
+            evidence[-1] = evidence[-1].warn(Caution.TOO_FEW_MODES, is_beyond)
+    if buckles and forces is not None:
+        add(buckle(meshed, forces, PARTS + "buckling_factor" in wanted, shapes("buckling"), is_valid))
+    if request.influence and needs(outputs.influence_outputs(False)):
+        grid = effort.static_grid if request.influence.vibrating is None else effort.grid
+        add(influence_lines(frame, grid, request.influence, stations, effort.passes))
+    if request.train and needs(outputs.ENVELOPES):
+        add(envelopes(frame, effort.static_grid, request.train, stations, effort.passes))
+    return {name: found[name] for name in wanted if name in found}, reduce(Evidence.merge, evidence)
+
+
+def _from_statics(
+    meshed: Meshed, shape: Shape, fields: dict[str, Array], request: Request, names: set[str]
+) -> dict[str, Array]:
+    found = static_peaks(meshed, shape, names)
+    if not names.isdisjoint(outputs.STRESSES):
+        found |= station_stresses(meshed, fields, request.stations)
+    if request.strength and not names.isdisjoint(outputs.STRENGTH):
+        found |= check_strength(meshed, shape, request.strength)
+    if request.runs and not names.isdisjoint(outputs.DEFLECTION):
+        found |= check_deflection(meshed, shape, request.runs)
+    return found
+
+
+def _geometry(meshed: Meshed, stations: np.ndarray) -> dict[str, Array]:
+    frame, members = meshed.frame, meshed.frame.members
+    x, y = frame.points[:, frame.freedoms.of_member[0] // 3]
+    s = stations[:, None, None] * members.length
+    economy = members.section(jnp.asarray(stations[:, None, None])).economy() + 0 * s
+    along = {"station_x": x + members.cos * s, "station_y": y + members.sin * s, "station_s": s}
+    return {name: a.swapaxes(0, 1) for name, a in (along | {"section_economy": economy}).items()} | {
+        "mass": meshed.mass()
+    }

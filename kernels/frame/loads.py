@@ -1,0 +1,57 @@
+"""The loads on each panel, in its member's axes."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cupola.kernels.frame.equations import POINTS, Meshed, in_panel, terms_of
+from cupola.kernels.frame.structure import Loading, Nodal, SpreadLoads, turned
+from cupola.kernels.transfer.series import sample_points
+from cupola.kernels.transfer.sparse import Entry, Sparse
+
+NOTHING = Sparse((6, 1), {})
+
+
+class Loads(NamedTuple):
+    """Entries of the sparse columns are shaped (panel, column, member, case)."""
+
+    nodal: Nodal
+    settlement: Nodal
+    jumps: Sparse  # of the state, at each panel's start
+    forcing: list[Sparse]  # the terms of f, per length of the panel
+
+
+def on_panels(meshed: Meshed, loading: Loading) -> Loads:
+    members, panel = meshed.frame.members, np.arange(len(meshed.lengths))[:, None, None, None, None]
+    jumps, forcing = NOTHING, []
+    if (points := loading.points) is not None:
+        share = jnp.where(meshed.mesh.edge_of(points.place)[:, None] == panel, points.weight, 0.0)
+        x, y, moment = (jnp.sum(share * a[:, None], axis=1) for a in points.force)
+        jumps = -Sparse.column([0, 0, 0, *turned(x, y, members.cos, -members.sin), moment])
+    qx: Entry = 0
+    qy: Entry = 0
+    if loading.spread is not None:
+        is_linear = members.is_uniform or loading.gravity is None
+        qx, qy = _intensity(meshed, loading.spread, in_panel(sample_points(2 if is_linear else POINTS)))
+    if loading.gravity is not None:
+        qy -= loading.gravity[:, None] * meshed.along.mass
+    if loading.spread is not None or loading.gravity is not None:
+        forcing = terms_of(Sparse.column([0, 0, 0, *turned(qx, qy, members.cos, -members.sin), 0]) * -meshed.lengths)
+    return Loads(loading.nodal, loading.settlement, jumps, forcing)
+
+
+def _intensity(meshed: Meshed, spread: SpreadLoads, x: np.ndarray) -> tuple[Array, Array]:
+    """qx and qy at the fractions x of every panel."""
+    mesh = meshed.mesh
+    first, last = (mesh.edge_of(place) for place in spread.places)
+    start, end = (jnp.take_along_axis(mesh.edges, edge, axis=0)[:, None] for edge in (first, last))
+    panel = np.arange(len(meshed.lengths))[:, None, None, None, None]
+    weight = jnp.where((panel >= first[:, None]) & (panel < last[:, None]), spread.weight, 0.0)
+    share = (mesh.fractions(x)[:, :, None] - start) / jnp.where(end > start, end - start, 1.0)
+    qx, qy = (
+        jnp.sum(weight * (low[:, None] + (high - low)[:, None] * share), axis=2)
+        for low, high in zip(*spread.intensity, strict=True)
+    )
+    return qx, qy

@@ -1,0 +1,64 @@
+"""True extremes: the highest value of a smooth function on each panel, wherever it lies."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from cupola.kernels.extremes import largest
+from cupola.kernels.outputs import PARTS
+
+Candidates = Float[Array, "candidate ... panel column member case"]
+
+_SEEDS = np.linspace(0, 1, 4)
+_REACH = 0.25
+# Newton's method, with slopes from ever closer neighbours.
+_STENCILS = np.array([3e-2, 3e-3, 3e-4, 3e-5])
+
+
+def crests(function: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+    """Fractions of the panel among which is the highest: its ends, then the top of the hill beside each of a few seeds.
+
+    The function is evaluated at x shaped (candidate, *shape).
+    """
+    seeds = _SEEDS.reshape(-1, *(1,) * len(shape))
+    low, high = np.maximum(seeds - _REACH, 0), np.minimum(seeds + _REACH, 1)
+
+    def climb(x: Array, h: Array) -> tuple[Array, None]:
+        x = jnp.clip(x, h, 1 - h)
+        before, here, after = jax.lax.stop_gradient([function(x - h), function(x), function(x + h)])
+        sag = 2 * here - before - after
+        step = jnp.where(sag > 0, h * (after - before) / (2 * sag), jnp.where(after > before, _REACH, -_REACH))
+        return jnp.clip(x + step, low, high), None
+
+    x, _ = jax.lax.scan(climb, jnp.broadcast_to(seeds, (len(seeds), *shape)), _STENCILS)
+    return jnp.concatenate([jnp.broadcast_to(seeds[[0, -1]], (2, *shape)), jax.lax.stop_gradient(x)])
+
+
+def counted(values: Candidates, has_length: Bool[Array, "..."]) -> Candidates:
+    """With those of panels that have no length, and so lie inside a load, put below all the others."""
+    if values.shape[-4] == 1:
+        return values
+    floor = jnp.min(jax.lax.stop_gradient(values), axis=(0, -4), keepdims=True)
+    return jnp.where(has_length, values, floor - jnp.abs(floor) - 1e-300)
+
+
+def highest(function: Callable[[Array], Array], shape: tuple[int, ...], has_length: Array) -> Candidates:
+    """At each panel's start and end, and the highest on it."""
+    values = function(crests(function, shape))
+    values = counted(jnp.broadcast_to(values, (len(_SEEDS) + 2, *shape)), has_length)
+    return jnp.stack([values[0], values[1], largest(values)])
+
+
+def extreme(
+    name: str, values: Candidates, over: Literal["panels", "members", "all"], sign: float = 1.0
+) -> dict[str, Array]:
+    """An output and its parts: for each column and member, for each column, or for the whole frame."""
+    # In order along the member, so that neighbours can be merged on a finer mesh.
+    parts = jnp.moveaxis(values, (0, -3, -2), (-2, 0, 1))
+    kept = parts.shape[: {"panels": 2, "members": 1, "all": 0}[over]]
+    best = jnp.moveaxis(parts[..., -1, :].reshape(*kept, -1, parts.shape[-1]), -2, 0)
+    return {name: sign * largest(best), PARTS + name: sign * parts.reshape(*kept, -1, parts.shape[-1])}

@@ -1,0 +1,154 @@
+"""The frame's response to loads, at rest or in steady vibration, as polynomials along every panel."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.damping import RESONANT
+from cupola.kernels.flags import Caution, Status
+from cupola.kernels.frame.equations import AT_REST, Condition, Meshed, peak
+from cupola.kernels.frame.loads import NOTHING, Loads
+from cupola.kernels.frame.structure import Freedoms, Nodal, turned
+from cupola.kernels.frame.system import State, System, assemble, at_nodes, balance, factorise, state_change
+from cupola.kernels.transfer.magnus import MAX_GROWTH
+from cupola.kernels.transfer.series import MAX_PHASE, Polynomial, expand, horner
+from cupola.kernels.transfer.sparse import Entry, Sparse
+from cupola.kernels.verdict import Evidence, PerCase
+
+# A vibrating frame is factorised with this much more damping, which keeps every pivot off zero. The first correction
+# takes it out again, and so shows how sharply the response depends on the frequency.
+_EXTRA_DAMPING = 1e-8
+_LARGE_ROTATION = 0.1
+
+
+class Shape(NamedTuple):
+    """Each row of the state as terms (term, panel, column, member, case), and the nodes' displacements."""
+
+    rows: Sequence[Polynomial]
+    d: Nodal
+
+    def at(self, x: Array | np.ndarray) -> list[Array]:
+        """The state at fractions x of every panel."""
+        return [horner(row, x) for row in self.rows]
+
+    def column(self, column: int) -> "Shape":
+        return Shape([row[:, :, column : column + 1] for row in self.rows], self.d[column : column + 1])
+
+    def fields(self, meshed: Meshed, stations: np.ndarray) -> dict[str, Float[Array, "column member station case"]]:
+        if len(meshed.lengths) == 1:
+            state = self.at(stations[:, None, None, None])
+        else:
+            panel, x = meshed.mesh.locate(stations)
+            chosen = (jnp.take_along_axis(row, panel[None], axis=1, mode="promise_in_bounds") for row in self.rows)
+            state = [horner(row, x) for row in chosen]
+        u, w, rotation, N, t, M = jnp.broadcast_arrays(*state, stations[:, None, None, None])[:6]
+        ux, uy = turned(u, w, meshed.frame.members.cos, meshed.frame.members.sin)
+        found = {"ux": ux, "uy": uy, "rotation": rotation, "N": N, "V": -t, "M": M}
+        return {name: jnp.moveaxis(a, 0, 2) for name, a in found.items()}
+
+
+def shape_of(meshed: Meshed, condition: Condition, state: State, loads: Loads | None = None) -> Shape:
+    jumps, forcing = (NOTHING, []) if loads is None else loads[2:]
+    start = Sparse.column(state.y[:-1].swapaxes(0, 1)) + jumps
+    return Shape(expand(meshed.generator(condition), forcing, start), state.d)
+
+
+class Vibrating(NamedTuple):
+    omega: PerCase
+    damping: Entry
+
+
+class Response(NamedTuple):
+    shape: Shape
+    reactions: Nodal
+    evidence: Evidence
+
+    def outputs(self, meshed: Meshed, stations: np.ndarray) -> dict[str, Array]:
+        reactions = meshed.frame.freedoms.by_node(self.reactions)
+        names = "reaction_x", "reaction_y", "reaction_moment"
+        return self.shape.fields(meshed, stations) | dict(zip(names, reactions, strict=True))
+
+
+def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | None = None) -> Response:
+    frame, freedoms = meshed.frame, meshed.frame.freedoms
+    condition, springs, inertia, nearby, cushion = AT_REST, frame.springs, 0.0, None, None
+    if vibrating is not None:
+        omega, damping = vibrating
+        condition, inertia = Condition(omega**2, None, damping), frame.masses * omega**2
+        springs += 1j * omega * frame.dampers
+        damped = 1 - 1j * _EXTRA_DAMPING
+        nearby = assemble(meshed, condition._replace(omega_squared=omega**2 * damped), springs - inertia * damped)
+        nearby, cushion, passes = jax.lax.stop_gradient(nearby), meshed.cushion(condition), passes + 1
+    # The ground also moves the far ends of springs.
+    pulled = loads._replace(nodal=loads.nodal + springs * loads.settlement)
+    system = assemble(meshed, condition, springs - inertia, pulled)
+    state, corrections = _solve(freedoms, passes, system, nearby, cushion, frame.size)
+    on_members = at_nodes(freedoms, system, -state.y[0, 3:], state.y[-1, 3:])
+    reactions = jnp.where(frame.is_supported, on_members - inertia * state.d - loads.nodal, 0.0)
+    shape = shape_of(meshed, condition, state, loads)
+
+    errors = _relative(meshed, corrections, _sizes(state.y, frame.size))
+    sharpness = 1.0 if vibrating is None else jnp.maximum(errors[1] / _EXTRA_DAMPING, 1.0)
+    turns = peak(horner(shape.rows[2], np.array([0, 0.25, 0.75, 1]).reshape(-1, 1, 1, 1, 1)))
+    evidence = Evidence(
+        mesh_error=meshed.misfit() * sharpness,
+        interpolation_error=jnp.zeros(frame.cases),
+        growth=as_growth(meshed.phase(condition)),
+        round_off=errors[-1],
+        failures={Status.RESONANCE: jnp.broadcast_to(sharpness > RESONANT, frame.cases)},
+        cautions={Caution.LARGE_ROTATION: turns > _LARGE_ROTATION},
+    )
+    return Response(shape, reactions, evidence)
+
+
+def as_growth(phase: PerCase) -> PerCase:
+    """On the scale by which a verdict judges panels."""
+    return phase * (MAX_GROWTH / MAX_PHASE)
+
+
+def _sizes(y: Array, length: PerCase) -> Float[Array, "2 column case"]:
+    """The largest displacement and force."""
+    u, w, rotation, N, t, M = jnp.abs(jax.lax.stop_gradient(y)).swapaxes(0, 1)
+    both = jnp.maximum(jnp.maximum(u, w), rotation * length), jnp.maximum(jnp.maximum(N, t), M / length)
+    return jnp.max(jnp.stack(both), axis=(1, 3))
+
+
+def _relative(
+    meshed: Meshed, corrections: Float[Array, "round 2 column case"], sizes: Array
+) -> Float[Array, "round case"]:
+    """Where a frame only moves, or only carries, the other size is round-off: it gets a floor."""
+    stretch, bending, length = *meshed.along[:2], meshed.frame.members.length
+    softest, stiffest = peak(bending * length**3), peak(1 / jnp.minimum(stretch * length, bending * length**3))
+    scale = sizes + 1e-2 * jnp.stack([sizes[1] / stiffest, sizes[0] / softest])
+    return jax.lax.stop_gradient(jnp.max(corrections / jnp.where(scale == 0, 1.0, scale), axis=(1, 2)))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _solve(freedoms: Freedoms, passes: int, *inputs: System) -> tuple[State, Array]:
+    """The state, and the sizes of its successive corrections."""
+    return _refine(freedoms, passes, *inputs)[0]
+
+
+def _refine(freedoms: Freedoms, passes: int, *inputs: System) -> tuple:
+    system, nearby, cushion, length = inputs
+    factors = factorise(freedoms, system if nearby is None else nearby, cushion)
+
+    def improve(state: State, _: None) -> tuple[State, Array]:
+        state, unbalance = balance(freedoms, system, state)
+        correction = factors.correction(freedoms, unbalance)
+        return jax.tree.map(jnp.add, state, correction), _sizes(correction.y, length)
+
+    y = jnp.zeros((len(system.sources) + 1, *system.sources.shape[1:]), system.sources.dtype)
+    return jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), length=passes), factors
+
+
+@_solve.defjvp
+def _solve_jvp(freedoms: Freedoms, passes: int, inputs: tuple, changes: tuple) -> tuple[tuple, tuple]:
+    (state, corrections), factors = _refine(freedoms, passes, *inputs)
+    change = state_change(freedoms, factors, inputs[0], changes[0], state)
+    return (state, corrections), (change, jnp.zeros_like(corrections))

@@ -1,0 +1,86 @@
+"""Cross-sections, and the stresses in them: sigma = N / A + M y / I, and Zhuravsky's tau = V S / (I b).
+
+Stresses are taken at five levels: the top, under the top flange, the neutral axis, over the bottom flange and the
+bottom. A section without flanges uses its quarter points. The top is on the left, seen along the member.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from cupola.kernels.extremes import larger, root, smaller
+
+LEVELS = 5
+TOP, NEUTRAL, BOTTOM = 0, 2, 4
+
+
+class Section(NamedTuple):
+    area: Array
+    inertia: Array
+    bending: tuple[Array, ...]  # y / I at each level, with y downward
+    shear: tuple[Array, ...]  # S / (I b)
+
+    def normal_stress(self, level: np.ndarray | int, N: Array, M: Array) -> Array:
+        return N / self.area + M * _at_level(level, self.bending)
+
+    def shear_stress(self, level: np.ndarray | int, V: Array) -> Array:
+        return V * _at_level(level, self.shear)
+
+    def economy(self) -> Array:
+        """W / A^1.5."""
+        return 1 / (larger(-self.bending[TOP], self.bending[BOTTOM]) * self.area**1.5)
+
+
+def _at_level(level: np.ndarray | int, values: tuple[Array, ...]) -> Array:
+    if isinstance(level, int):
+        return values[level]
+    first, *others = np.unique(level)
+    chosen = values[first]
+    for other in others:
+        chosen = jnp.where(level == other, values[other], chosen)
+    return chosen
+
+
+def given(area: Array, inertia: Array, modulus: Array, shear_area: Array, _: Array) -> Section:
+    zero, shear = jnp.zeros_like(area), 1 / shear_area
+    return Section(area, inertia, (-1 / modulus, zero, zero, zero, 1 / modulus), (zero, shear, shear, shear, zero))
+
+
+def plates(height: Array, width: Array, web: Array, top: Array, bottom: Array) -> Section:
+    """A web between two flanges of one width, whose thicknesses are `top` and `bottom`."""
+    clear = height - top - bottom
+    parts = (
+        (width * top, top, top / 2),
+        (web * clear, clear, top + clear / 2),
+        (width * bottom, bottom, height - bottom / 2),
+    )
+    area = parts[0][0] + parts[1][0] + parts[2][0]
+    centroid = sum(a * depth for a, _, depth in parts) / area
+    inertia = sum(a * (h**2 / 12 + (depth - centroid) ** 2) for a, h, depth in parts)
+
+    def in_web(depth: Array) -> Array:
+        """S / b."""
+        return width * top * (centroid - top / 2) / web + (depth - top) * (centroid - (depth + top) / 2)
+
+    # The neutral axis of a T can lie in its flange.
+    highest = larger(in_web(larger(centroid, top)), smaller(centroid, top) ** 2 / 2)
+    zero = jnp.zeros_like(area)
+    depths, shears = (zero, top, centroid, height - bottom, height), (in_web(top), highest, in_web(height - bottom))
+    bending = tuple((depth - centroid) / inertia for depth in depths)
+    return Section(area, jnp.asarray(inertia), bending, (zero, *(a / inertia for a in shears), zero))
+
+
+def tube(diameter: Array, thickness: Array, *_: Array) -> Section:
+    outer, inner = diameter / 2, diameter / 2 - thickness
+    area = np.pi * thickness * (outer + inner)
+    inertia = area * (outer**2 + inner**2) / 4
+
+    def shear(y: Array | float) -> Array:
+        wide, hole = root(outer**2 - y**2), root(inner**2 - y**2)
+        return (wide**2 + wide * hole + hole**2) / (3 * inertia)
+
+    zero, quarter = jnp.zeros_like(area), shear(outer / 2)
+    bending = tuple(share * outer / inertia for share in (-1, -0.5, 0, 0.5, 1))
+    return Section(area, inertia, bending, (zero, quarter, shear(0.0), quarter, zero))

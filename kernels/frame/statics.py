@@ -1,0 +1,117 @@
+"""Stresses, true extremes, and the checks of strength and deflection."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Int
+
+from cupola.kernels.extremes import root
+from cupola.kernels.frame.equations import Meshed
+from cupola.kernels.frame.peaks import Candidates, extreme, highest
+from cupola.kernels.frame.response import Shape
+from cupola.kernels.frame.sections import BOTTOM, LEVELS, NEUTRAL, TOP
+from cupola.kernels.frame.structure import PerMember, turned
+from cupola.kernels.transfer.series import horner
+
+EVERY_LEVEL = np.arange(LEVELS).reshape(-1, 1, 1, 1, 1)
+
+
+class Strength(NamedTuple):
+    tension: PerMember
+    compression: PerMember
+    is_brittle: Bool[np.ndarray, "member 1"]
+
+
+class Runs(NamedTuple):
+    """The straight run of members that each member is part of, from a support, corner or free end to the next."""
+
+    nodes: Int[np.ndarray, "2 member"]
+    is_cantilever: Bool[np.ndarray, "member 1"]  # then its root comes first
+    ratio: PerMember  # of the run's length to the deflection allowed
+
+
+def squared(a: Array) -> Array:
+    return a.real**2 + a.imag**2 if jnp.iscomplexobj(a) else a**2
+
+
+def along(meshed: Meshed, shape: Shape, function: Callable[[Array], Array], *leading: int) -> Candidates:
+    return highest(function, (*leading, *shape.rows[0].shape[1:]), meshed.mesh.has_length)
+
+
+def stresses(meshed: Meshed, shape: Shape, x: Array, level: np.ndarray) -> tuple[Array, Array]:
+    """sigma and tau at fractions x of the panels."""
+    section, (N, t, M) = (
+        meshed.frame.members.section(meshed.mesh.fractions(x)),
+        shape._replace(rows=shape.rows[3:]).at(x),
+    )
+    return section.normal_stress(level, N, M), section.shear_stress(level, -t)
+
+
+def station_stresses(meshed: Meshed, fields: dict[str, Array], stations: np.ndarray) -> dict[str, Array]:
+    section = meshed.frame.members.section(jnp.asarray(stations[:, None, None, None]))
+    N, V, M = (jnp.moveaxis(fields[name], 2, 0) for name in "NVM")
+    found = {
+        "sigma_top": section.normal_stress(TOP, N, M),
+        "sigma_bottom": section.normal_stress(BOTTOM, N, M),
+        "tau": section.shear_stress(NEUTRAL, V),
+    }
+    return {name: jnp.moveaxis(a, 0, 2) for name, a in found.items()}
+
+
+def displacement_peaks(meshed: Meshed, shape: Shape) -> Candidates:
+    """Of the distance moved; in vibration, the longer half axis of the ellipse that a point follows."""
+
+    def square(x: Array) -> Array:
+        u, w = horner(shape.rows[0], x), horner(shape.rows[1], x)
+        return (squared(u) + squared(w) + root(squared(u**2 + w**2))) / 2 if jnp.iscomplexobj(u) else u**2 + w**2
+
+    return root(along(meshed, shape, square))
+
+
+def static_peaks(meshed: Meshed, shape: Shape, names: Collection[str]) -> dict[str, Array]:
+    found = {}
+    if "M_upper" in names or "M_lower" in names:
+        signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
+        moments = along(meshed, shape, lambda x: signs * horner(shape.rows[5], x), 2)
+        found |= extreme("M_upper", moments[:, 0], "panels") | extreme("M_lower", moments[:, 1], "panels", -1)
+    if "deflection_max" in names:
+        found |= extreme("deflection_max", displacement_peaks(meshed, shape), "all")
+    if "stress_max" in names:
+
+        def von_mises_squared(x: Array) -> Array:
+            sigma, tau = stresses(meshed, shape, x, EVERY_LEVEL)
+            return sigma**2 + 3 * tau**2
+
+        found |= extreme("stress_max", root(along(meshed, shape, von_mises_squared, LEVELS)), "all")
+    return found
+
+
+def check_strength(meshed: Meshed, shape: Shape, strength: Strength) -> dict[str, Array]:
+    """By von Mises, or for a brittle material by Mohr: sigma_1 / tension - sigma_3 / compression."""
+
+    def utilisation(x: Array) -> Array:
+        sigma, tau = stresses(meshed, shape, x, EVERY_LEVEL)
+        radius = root(sigma**2 / 4 + tau**2)
+        brittle = (radius + sigma / 2) / strength.tension + (radius - sigma / 2) / strength.compression
+        return jnp.where(strength.is_brittle, brittle, root(sigma**2 + 3 * tau**2) / strength.tension)
+
+    return extreme("strength_utilisation", along(meshed, shape, utilisation, LEVELS), "panels")
+
+
+def check_deflection(meshed: Meshed, shape: Shape, runs: Runs) -> dict[str, Array]:
+    """Across the member: from the chord of a span, or from the root of a cantilever."""
+    frame, members = meshed.frame, meshed.frame.members
+    moves = frame.freedoms.by_node(shape.d)
+    first, last = (turned(moves[0][:, n], moves[1][:, n], members.cos, -members.sin)[1] for n in runs.nodes)
+    origin = frame.points[:, frame.freedoms.of_member[0] // 3]
+    start, end = (turned(*(frame.points[:, n] - origin), members.cos, -members.sin)[0] for n in runs.nodes)
+    tilt = jnp.where(runs.is_cantilever, 0.0, (last - first) / (end - start))
+    signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
+
+    def utilisation(x: Array) -> Array:
+        chord = first + tilt * (meshed.mesh.fractions(x) * members.length - start)
+        return signs * (horner(shape.rows[1], x) - chord) * runs.ratio / jnp.abs(end - start)
+
+    return extreme("deflection_utilisation", along(meshed, shape, utilisation, 2), "panels")

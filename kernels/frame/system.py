@@ -1,0 +1,173 @@
+"""The equations of the whole frame: what a trial state leaves unbalanced, and the correction that follows from that.
+
+Each member is condensed to the stiffness of its ends, and the nodes are solved as a band. That loses digits beside a
+very stiff or very short member, but the unbalance does not, so correcting again wins them back and measures the error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from cupola.kernels.frame.equations import Condition, Meshed
+from cupola.kernels.frame.loads import Loads
+from cupola.kernels.frame.structure import Freedoms, Nodal, PerFreedom, PerMember, turned
+from cupola.kernels.transfer.band import Band, eliminate_band
+from cupola.kernels.transfer.count import Tally, add_short_step, start_stiffness
+from cupola.kernels.transfer.cushion import Cushion
+from cupola.kernels.transfer.series import expand
+from cupola.kernels.transfer.small import Matrix, add_up, identity, products, transpose
+from cupola.kernels.transfer.span import (
+    EndStiffness,
+    Link,
+    Spans,
+    Stack,
+    TwoPort,
+    condense,
+    condense_loads,
+    end_stiffness,
+    recover,
+)
+from cupola.kernels.transfer.sparse import Sparse
+
+
+class System(NamedTuple):
+    """Across each panel, y(end) = T y(start) + source."""
+
+    transfers: Stack
+    sources: Stack
+    cos: PerMember
+    sin: PerMember
+    springs: PerFreedom  # with the inertia of the masses, and the dampers
+    load: Nodal
+    settlement: Nodal
+
+
+class State(NamedTuple):
+    y: Float[Array, "edge state column member case"]  # before any load that acts there
+    d: Nodal
+
+
+class Unbalance(NamedTuple):
+    gaps: Stack
+    forces: Nodal
+
+
+def assemble(meshed: Meshed, condition: Condition, springs: PerFreedom, loads: Loads | None = None) -> System:
+    A, members = meshed.generator(condition), meshed.frame.members
+
+    def at_end(forcing: list[Sparse], start: Sparse) -> Stack:
+        rows = [add_up(row) if len(row) < 8 else jnp.sum(row, axis=0) for row in expand(A, forcing, start)]
+        return jnp.stack(rows, axis=1)
+
+    transfers = at_end([], Sparse.column(list(np.eye(6)[:, :, None, None])))
+    nodal = jnp.zeros((1, *springs.shape))
+    sources = jnp.zeros_like(transfers[:, :, :1])
+    load, settlement = (nodal, nodal) if loads is None else loads[:2]
+    if loads is not None and (loads.forcing or loads.jumps.entries):
+        sources = at_end(loads.forcing, loads.jumps)
+    dtype = jnp.result_type(transfers, sources, springs, load)
+    sources = jnp.broadcast_to(sources, (len(transfers), 6, len(load), *members.length.shape))
+    transfers, sources, springs, load, settlement = (
+        a.astype(dtype) for a in (transfers, sources, springs, load, settlement)
+    )
+    return System(transfers, sources, members.cos, members.sin, springs, load, settlement)
+
+
+def _turned_ends(a: Float[Array, "6 ... member case"], cos: PerMember, sin: PerMember) -> Array:
+    return jnp.stack([*turned(a[0], a[1], cos, sin), a[2], *turned(a[3], a[4], cos, sin), a[5]])
+
+
+def _gathered(table: Float[Array, "... row case"], rows: np.ndarray) -> Array:
+    """The sum over the first axis of `rows`, in which one past the last stands for zero."""
+    padded = jnp.pad(table, [(0, 0)] * (table.ndim - 2) + [(0, 1), (0, 0)])
+    return (
+        add_up(padded[..., meeting, :] for meeting in rows)
+        if len(rows) < 8
+        else padded[..., rows, :].sum(-1 - rows.ndim)
+    )
+
+
+def at_members(freedoms: Freedoms, system: System, d: Nodal) -> tuple[Matrix, Matrix]:
+    """q at the start and the end of each member."""
+    q = _turned_ends(d[:, freedoms.of_member].swapaxes(0, 1), system.cos, -system.sin)
+    return q[:3], q[3:]
+
+
+def at_nodes(freedoms: Freedoms, system: System, start: Matrix, end: Matrix) -> Nodal:
+    """The sum of forces at the members' ends."""
+    forces = _turned_ends(jnp.concatenate([start, end]), system.cos, system.sin).swapaxes(0, 1)
+    return _gathered(forces.reshape(len(forces), -1, forces.shape[-1]), freedoms.ends)
+
+
+def band_rows(freedoms: Freedoms, local: Matrix, cos: PerMember, sin: PerMember, springs: PerFreedom) -> Array:
+    """The nodes' stiffness, from the members' in their own axes."""
+    stiffness = _turned_ends(transpose(_turned_ends(local, cos, sin)), cos, sin)
+    rows = _gathered(stiffness.reshape(-1, stiffness.shape[-1]), freedoms.band)
+    return rows + (np.arange(rows.shape[1]) == 0)[:, None] * springs[freedoms.free, None]
+
+
+def solve_nodes(freedoms: Freedoms, band: Band, load: Nodal) -> Nodal:
+    return _gathered(band.solve(load[:, freedoms.free].swapaxes(0, 1)).swapaxes(0, 1), freedoms.unknown[None])
+
+
+def balance(freedoms: Freedoms, system: System, state: State) -> tuple[State, Unbalance]:
+    """The state with its supports and members' ends in place, and what is then still wrong with it."""
+    d = jnp.where(freedoms.is_free, state.d, system.settlement)
+    (start, end), (first, last) = at_members(freedoms, system, d), (state.y[0, 3:], state.y[-1, 3:])
+    y = jnp.concatenate([jnp.concatenate([start, first])[None], state.y[1:-1], jnp.concatenate([end, last])[None]])
+    gaps = products(system.transfers, y[:-1]) + system.sources - y[1:]
+    return State(y, d), Unbalance(gaps, system.load - system.springs * d - at_nodes(freedoms, system, -first, last))
+
+
+class Factors(NamedTuple):
+    system: System
+    transfers: Stack  # cushioned
+    links: Link
+    ends: EndStiffness
+    band: Band
+    cushion: Cushion | None
+
+    def correction(self, freedoms: Freedoms, unbalance: Unbalance) -> State:
+        spans, cushion = Spans(np.zeros(len(self.transfers), int)), self.cushion
+        gaps = unbalance.gaps if cushion is None else cushion.state(unbalance.gaps)
+        d, e, P_d = condense_loads(self.transfers, self.links, gaps, spans)
+        load = unbalance.forces + at_nodes(freedoms, self.system, *self.ends.joint_loads(d[-1], e[-1]))
+        moves = solve_nodes(freedoms, self.band, load)
+        start, end = at_members(freedoms, self.system, moves)
+        ends = recover(self.links, d, P_d, spans, start[None], self.ends.far_force(start, end, d[-1])[None])
+        y = jnp.concatenate([ends[:, 0], ends[-1:, 1]])
+        return State(y if cushion is None else cushion.state(y, -1), moves)
+
+
+def _joined(freedoms: Freedoms, system: System, ends: EndStiffness, cushion: Cushion | None) -> Band:
+    near, coupling, far = ends
+    if cushion is not None:
+        near, far = near + identity(near) * cushion.Z, far - identity(far) * cushion.Z
+    local = jnp.concatenate([jnp.concatenate([near, coupling], 1), jnp.concatenate([transpose(coupling), far], 1)])
+    return eliminate_band(band_rows(freedoms, local, system.cos, system.sin, system.springs))
+
+
+def factorise(freedoms: Freedoms, system: System, cushion: Cushion | None) -> Factors:
+    transfers = system.transfers if cushion is None else cushion.transfer(system.transfers)
+    links = condense(transfers, Spans(np.zeros(len(transfers), int)))
+    ends, _ = end_stiffness(jax.tree.map(lambda a: a[-1], links.port))
+    return Factors(system, transfers, links, ends, _joined(freedoms, system, ends, cushion), cushion)
+
+
+def count_below(freedoms: Freedoms, system: System, cushion: Cushion) -> Tally:
+    def add(state: tuple[TwoPort, Tally], T: Matrix) -> tuple[tuple[TwoPort, Tally], None]:
+        return add_short_step(*state, T, start_stiffness(T)), None
+
+    none = TwoPort.empty(system.transfers[0, :3, :3]), Tally.none(system.cos.shape[-1])
+    (port, tally), _ = jax.lax.scan(add, none, cushion.transfer(system.transfers))
+    ends, compliances = end_stiffness(port)
+    return tally.joined(compliances, _joined(freedoms, system, ends, cushion).pivots)
+
+
+def state_change(freedoms: Freedoms, factors: Factors, system: System, change: System, state: State) -> State:
+    """A solution's derivative: it corrects the unbalance that the system's change makes, with the same factors."""
+    _, (placed, unbalance) = jax.jvp(lambda system: balance(freedoms, system, state), (system,), (change,))
+    return jax.tree.map(jnp.add, placed, factors.correction(freedoms, unbalance))

@@ -1,0 +1,117 @@
+"""What one mass on a spring does under each kind of loading."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from cupola.kernels.constants import GRAVITY
+from cupola.kernels.damping import RESONANT, sorokin_ratio, sorokin_stiffness
+from cupola.kernels.extremes import largest, root
+from cupola.kernels.oscillator.motion import follow
+from cupola.kernels.outputs import Output
+from cupola.kernels.verdict import PerCase
+
+NATURAL = {
+    "frequency": Output((), "Hz", "natural frequency, undamped"),
+    "damped_frequency": Output((), "Hz", "frequency of free vibration; zero if damping prevents it"),
+    "decrement": Output((), "1", "logarithmic decrement; infinite if damping prevents vibration"),
+}
+HARMONIC = {
+    "amplitude": Output(("excitation",), "m", "amplitude of the steady vibration"),
+    "phase": Output(("excitation",), "rad", "phase lead of the displacement over the force"),
+    "dynamic_factor": Output(("excitation",), "1", "amplitude over the static displacement"),
+    "transmitted_force": Output(("excitation",), "N", "amplitude of the force on the ground"),
+    "input_power": Output(("excitation",), "W", "mean power that the force puts in"),
+    "resonance_margin": Output(("excitation",), "1", "distance from the natural frequency, as a fraction of it"),
+}
+TRANSIENTS = {
+    "free": "in free decay",
+    "sudden": "under the sudden force",
+    "pulse": "under the pulse",
+    "impact": "after the impact",
+    "history": "under the force history",
+}
+
+
+def transient_outputs(name: str) -> dict[str, Output]:
+    found = {
+        f"{name}_displacement": Output(("time",), "m", f"displacement {TRANSIENTS[name]}"),
+        f"{name}_peak": Output((), "m", f"largest displacement at any time {TRANSIENTS[name]}"),
+    }
+    factor = Output((), "1", f"peak over the static displacement under the largest force, {TRANSIENTS[name]}")
+    return found if name == "free" else found | {f"{name}_factor": factor}
+
+
+class Oscillator(NamedTuple):
+    mass: PerCase
+    stiffness: PerCase
+    viscous_ratio: PerCase
+    loss_factor: PerCase  # Sorokin's; one of the two is zero
+
+    @property
+    def omega(self) -> PerCase:
+        return jnp.sqrt(self.stiffness / self.mass)
+
+    @property
+    def ratio(self) -> PerCase:
+        return self.viscous_ratio + sorokin_ratio(self.loss_factor)
+
+    def natural(self) -> dict[str, Array]:
+        frequency, slowing = self.omega / (2 * np.pi), root(1 - self.ratio**2)
+        decrement = jnp.where(slowing > 0, 2 * np.pi * self.ratio / jnp.where(slowing > 0, slowing, 1.0), jnp.inf)
+        return {
+            "frequency": frequency,
+            "damped_frequency": jnp.where(slowing > 0, frequency * slowing, 0.0),
+            "decrement": decrement,
+        }
+
+    def shake(
+        self, force: PerCase, frequencies: Float[Array, "excitation case"]
+    ) -> tuple[dict[str, Array], Bool[Array, " case"]]:
+        """The outputs, and whether an excitation meets an undamped resonance."""
+        r = 2 * np.pi * frequencies / self.omega
+        spring = sorokin_stiffness(self.loss_factor) + 2j * self.viscous_ratio * r
+        response = 1 / (spring - r**2)
+        factor = jnp.abs(response)
+        found = {
+            "amplitude": factor * jnp.abs(force) / self.stiffness,
+            "phase": -jnp.angle(spring - r**2),
+            "dynamic_factor": factor,
+            "transmitted_force": factor * jnp.abs(spring * force),
+            "input_power": -np.pi * frequencies * force**2 / self.stiffness * response.imag,
+            "resonance_margin": jnp.abs(r - 1),
+        }
+        return found, jnp.any(~(factor <= RESONANT), axis=0)
+
+    def move(self, name: str, loading: "Transient", times: np.ndarray) -> dict[str, Array]:
+        omega = self._replace(mass=self.mass + loading.added_mass).omega
+        statics = loading.forces / self.stiffness
+        motion = follow(self.ratio, loading.displacement, loading.velocity / omega, loading.times * omega, statics)
+        peak, static = motion.peak(), largest(jnp.abs(statics))
+        return {
+            f"{name}_displacement": motion.at(times[:, None] * omega),
+            f"{name}_peak": peak,
+            f"{name}_factor": peak / jnp.where(static > 0, static, 1.0),
+        }
+
+
+class Transient(NamedTuple):
+    """From the time zero, under straight lines between the forces. The last one stays."""
+
+    times: Float[Array, "point case"]
+    forces: Float[Array, "point case"]
+    displacement: PerCase
+    velocity: PerCase
+    added_mass: PerCase | float = 0.0
+
+
+def from_rest(times: Array, forces: Array) -> Transient:
+    return Transient(times, forces, jnp.zeros_like(forces[0]), jnp.zeros_like(forces[0]))
+
+
+def impact(struck: PerCase, mass: PerCase, height: PerCase) -> Transient:
+    """A falling mass that sticks: the two share its momentum, and its weight stays."""
+    zero, velocity = jnp.zeros_like(mass), root(2 * GRAVITY * height) * mass / (mass + struck)
+    return Transient(zero[None], GRAVITY * mass[None], zero, velocity, mass)
