@@ -54,9 +54,9 @@ def _read_off(nets: Nets, along: Array, is_sound: Array, values: Array, targets:
     return *extrapolate(*found), reaches
 
 
-def _checked(found: dict[str, Array], error: Array, exists: Array, level: int, tolerance: float) -> Checked:
-    failures = {Status.NO_LIMIT_STATE: ~exists & (level >= _SURE_LEVEL)}
-    return Checked(found, failures, {}, jnp.where(exists, error, (10 if level else 100) * tolerance))
+def _or_retry(error: Array, reaches: Array, level: int, tolerance: float) -> Array:
+    """A net that falls short is given an error that sends it to `_SURE_LEVEL`, and from there a rung at a time."""
+    return jnp.where(reaches, error, (10 if level else 100) * tolerance)
 
 
 def crest_pressure(medium: Medium, angle: Array, distances: Targets, level: int, tolerance: float) -> Checked:
@@ -88,8 +88,9 @@ def crest_pressure(medium: Medium, angle: Array, distances: Targets, level: int,
     error = jnp.max(error, axis=0) + edge_pressure(medium._replace(cohesion=trace), angle)
     error = jnp.where(is_at_edge, 0.0, error / jnp.max(jnp.abs(pressure), axis=0))
     exists = is_at_edge | (reaches & (pressure >= 0).all(axis=0))
-    checked = _checked({"crest_pressure": pressure}, error, exists, level, tolerance)
-    return checked._replace(failures=checked.failures | {Status.STEEPER_THAN_FRICTION: too_steep})
+    is_beyond = ~exists & (angle > medium.friction) & (level >= _SURE_LEVEL)
+    failures = {Status.STEEPER_THAN_FRICTION: too_steep, Status.NO_LIMIT_STATE: is_beyond}
+    return Checked({"crest_pressure": pressure}, failures, {}, _or_retry(error, exists, level, tolerance))
 
 
 def limit_profile(medium: Medium, surcharge: Array, depths: Targets, level: int, tolerance: float) -> Checked:
@@ -110,8 +111,10 @@ def limit_profile(medium: Medium, surcharge: Array, depths: Targets, level: int,
     fan = excess * jnp.where(is_small, 1 - k * excess / 2, ratio(jnp.log1p(k * excess), k * excess))
     angle = (np.pi - fan) / 2
     farthest = larger(largest(below), 1e-3 * c / weight)
-    flattest = larger(smaller(larger(angle - weight * farthest / (2 * c), friction), angle), 0.02)
-    depth = nets.graded(c / weight, 0.6 * 1.3**level * farthest / jnp.sin(flattest))
+    # Roughly how much deeper a line ends than it starts: as with no friction, or as in a tall slope with it.
+    flattest = larger(smaller(larger(angle - weight * farthest / (2 * c), 4 * friction), angle), 0.02)
+    gain = larger(2 * jnp.sin(flattest), 1.6 * sin * jnp.sqrt(weight * farthest / c))
+    depth = nets.graded(c / weight, 1.2 ** (level + 1) * farthest / gain)
     zero = jnp.zeros_like(angle)
     ray = nets.ray(medium, zero, depth, (load + weight * depth - c * cos) / (1 + sin), zero + np.pi / 2)
     face, is_sound = march(nets, medium, ray, Boundary(np.pi - angle, 1, free_stress=strength / 2))
@@ -123,6 +126,7 @@ def limit_profile(medium: Medium, surcharge: Array, depths: Targets, level: int,
         "profile_offset": jnp.where(is_sand, ratio(depths, k), jnp.where(is_curved, offset, 0.0)),
         "profile_angle": jnp.degrees(jnp.where(is_sand, friction, jnp.where(is_curved, dip, np.pi / 2))),
     }
-    checked = _checked(found, jnp.where(is_sand, 0.0, error), is_sand | reaches, level, tolerance)
-    checked.failures[Status.NO_LIMIT_STATE] |= jnp.where(is_sand, surcharge > 0, angle <= 0)
-    return checked
+    # With no friction the face flattens evenly with depth, and so cannot pass the depth at which it is level.
+    is_beyond = (angle <= 0) | ((friction == 0) & (weight * largest(below) >= 2 * c * angle))
+    error = jnp.where(is_sand, 0.0, _or_retry(error, reaches, level, tolerance))
+    return Checked(found, {Status.NO_LIMIT_STATE: jnp.where(is_sand, surcharge > 0, is_beyond)}, {}, error)

@@ -13,21 +13,28 @@ from jaxtyping import Array
 from cupola.kernels.extremes import smaller
 from cupola.kernels.soil.maths import mohr_angle, ratio, root
 from cupola.kernels.soil.net import Boundary, Medium, Nets, extrapolate, march
-from cupola.kernels.soil.pressure import ACTIVE
+from cupola.kernels.soil.pressure import ACTIVE, PASSIVE
 
 _TRACE_OF_COVER = 1e-6  # gives the net some strength at its corner, and has died away at the depth of 1
+_WEAK_JUMP = 2e-3  # radians: it differs from a fan of negative angle by the cube of this
 _BISECTIONS = 44
 
 
-def sokolovsky(sign: int, friction: Array, wall: Array, batter: Array, slope: Array, level: int) -> list[Array]:
-    """K in force = K gamma h^2 / 2, its relative error, and whether there is a solution."""
+def sokolovsky(friction: Array, wall: Array, batter: Array, slope: Array, level: int) -> list[Array]:
+    """K in force = K gamma h^2 / 2, its relative error, and whether there is a solution: each active, then passive."""
+    sign = jnp.repeat(jnp.array([ACTIVE, PASSIVE]), len(friction))
+    both = _limit_state(sign, *(jnp.tile(a, 2) for a in (friction, wall, batter, slope)), level)
+    return [a.reshape(2, -1) for a in both]
+
+
+def _limit_state(sign: Array, friction: Array, wall: Array, batter: Array, slope: Array, level: int) -> list[Array]:
     sin, along_wall = jnp.sin(friction), np.pi / 2 - batter
-    upright = np.pi / 2 if sign == ACTIVE else 0.0
+    upright = jnp.where(sign == ACTIVE, np.pi / 2, jnp.zeros_like(sin))
     theta = upright + (sign * mohr_angle(slope, friction) - slope) / 2
     at_wall = upright - batter + (mohr_angle(wall, friction) - sign * wall) / 2
     per_depth = jnp.cos(slope) / (1 - sin * jnp.cos(2 * (theta + slope)))  # Rankine's mean stress
     medium = Medium(jnp.ones_like(sin), jnp.zeros_like(sin), friction, sign)
-    has_fan = at_wall - theta > -1e-4  # so weak a jump differs from a fan by its cube
+    has_fan = at_wall - theta > -_WEAK_JUMP
 
     nets = Nets(32 << level)
     depth = nets.graded(jnp.full_like(sin, _TRACE_OF_COVER), jnp.ones_like(sin))
@@ -105,4 +112,6 @@ def _across_jump(
     (excess, normal), slopes = jax.jvp(lambda jump: shoot(jump, 2 * steps), (jump,), (jnp.ones_like(jump),))
     corrected = normal - excess * jax.lax.stop_gradient(ratio(slopes[1], slopes[0]))
     rough_excess, rough = jax.lax.stop_gradient(shoot(jump, steps))
-    return corrected, ratio(jnp.abs(corrected - rough), corrected, 1.0), jnp.abs(rough_excess) < 1e-6 * rough
+    miss = ratio(jnp.abs(rough_excess), rough, 1.0)
+    error = jnp.maximum(ratio(jnp.abs(corrected - rough), corrected, 1.0), miss)
+    return corrected, error, (miss < 1e-6) | (along_wall > theta - medium.mu)

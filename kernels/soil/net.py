@@ -21,14 +21,14 @@ from cupola.kernels.soil.maths import exprel, running_sum
 
 PerLine = Float[Array, "line case"]
 
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 5
 
 
 class Medium(NamedTuple):
     weight: Array
     cohesion: Array
     friction: Array
-    family: int = 1  # the upper (1) or lower sign belongs to the lines that cross the fan
+    family: Array | int = 1  # the upper (1) or lower sign belongs to the lines that cross the fan
 
     @property
     def mu(self) -> Array:
@@ -46,7 +46,7 @@ class Boundary(NamedTuple):
     """Straight, with theta given along it; or free, with s given and theta giving its course."""
 
     theta: Array  # at the corner
-    sense: int  # 1 if the lines reach it going along theta + mu, and -1 if against
+    sense: Array | int  # 1 if the lines reach it going along theta + mu, and -1 if against
     direction: Array | None = None
     free_stress: Array | None = None
 
@@ -110,7 +110,7 @@ def march(nets: Nets, medium: Medium, ray: Nodes, boundary: Boundary) -> tuple[N
         # Theta is known at the corner, on a line that is waiting, and on a straight boundary.
         is_known = ~moves | (ends & (boundary.free_stress is None))
         known = jnp.where(moves, boundary.theta, own.theta + is_due * fan_step)
-        guess = jnp.where(is_known, known, own.theta + jnp.roll(turned, 1, axis=0))
+        guess = jnp.where(is_known, known, jnp.where(ends, other.theta, own.theta + jnp.roll(turned, 1, axis=0)))
 
         def place(theta: Array) -> tuple[Array, tuple[Nodes, Array]]:
             node, other_s, stride = _next_node(medium, boundary, own, other, theta, moves, ends)

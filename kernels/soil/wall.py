@@ -55,6 +55,9 @@ def check_wall(wall: Wall, stations: np.ndarray, level: int) -> Checked:
         found[f"{name}_horizontal"], found[f"{name}_vertical"] = thrust.horizontal, thrust.vertical
         found[f"{name}_depth"] = ratio(thrust.horizontal_moment, thrust.horizontal, back.height)
 
+    if wall.is_exact:
+        exact, doubts, exists = sokolovsky(fill.soil.friction[0], back.friction, back.batter[0], fill.slope, level)
+        error, failures[Status.NO_LIMIT_STATE] = larger(*doubts), ~exists.all(axis=0)
     for name, sign in ("active", ACTIVE), ("passive", PASSIVE):
         if wall.surface is not None:
             wedges = Wedges(sign, fill, back, wall.surface)
@@ -66,11 +69,7 @@ def check_wall(wall: Wall, stations: np.ndarray, level: int) -> Checked:
             continue
         factors = pressure.coulomb(sign, pieces.soil.friction, back.friction, pieces.batter, fill.slope)
         if wall.is_exact:
-            exact, doubt, exists = sokolovsky(
-                sign, fill.soil.friction[0], back.friction, back.batter[0], fill.slope, level
-            )
-            factors, error = (exact + jnp.zeros_like(factors[0]), factors[1]), larger(error, doubt)
-            failures[Status.NO_LIMIT_STATE] = ~exists | failures.get(Status.NO_LIMIT_STATE, False)
+            factors = exact[int(sign == PASSIVE)] + jnp.zeros_like(factors[0]), factors[1]
         elif sign == PASSIVE:
             tilt = pieces.soil.friction + back.friction + fill.slope - pieces.batter
             is_locked = (is_real & (tilt >= np.pi / 2 - _ROUNDING)).any(axis=0)

@@ -20,4 +20,9 @@ class FrameStudy(StudySchema):
         from cupola.sweeps.frame.model import FrameModel
 
         check_references(self.model, self.analysis)
+        if any(support.footing for support in self.model.supports):
+            from cupola.sweeps.frame.footings import find_seats
+            from cupola.sweeps.soil.supports import Founded
+
+            return Founded(self, lambda study: FrameModel(study, probes), find_seats(self.model))
         return FrameModel(self, probes)

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, mode
 
 from cupola.sweeps.expressions import Number, Tree, read
 from cupola.sweeps.keys import DEFAULT_CASE, Combinations, Pair, distinct, varying_with
+from cupola.sweeps.soil.footing import SupportFooting
 from cupola.sweeps.toml_table import Table
 
 MAX_ITEMS = 5000  # nodes, members, supports, masses or loads
@@ -106,6 +107,7 @@ class Support(Table):
     dampers: Directions = Field(Directions(), description="Viscous dashpots to the ground, for steady vibration.")
     settlement: Directions = Field(Directions(), description="How far the ground moves; a rotation is in degrees.")
     case: Name | None = Field(None, description="The load case of the settlement; by default it is in every one.")
+    footing: SupportFooting | None = Field(None, description="A footing that takes its static reactions.")
 
     def acts_on(self, direction: str) -> bool:
         return direction in (*self.fix, *self.springs.model_fields_set, *self.dampers.model_fields_set)

@@ -19,4 +19,9 @@ class ShellStudy(StudySchema):
         from cupola.sweeps.shell.model import ShellModel
 
         check_references(self.model, self.analysis)
+        if any(support.footing for support in self.model.supports):
+            from cupola.sweeps.shell.footings import find_seats
+            from cupola.sweeps.soil.supports import Founded
+
+            return Founded(self, lambda study: ShellModel(study, probes), find_seats(self.model))
         return ShellModel(self, probes)

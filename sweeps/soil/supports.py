@@ -58,8 +58,9 @@ class Founded(Model):
         if not study.analysis.static:
             raise StudyError(seats[0].key, "a footing takes static reactions", "Add the table [analysis.static]")
         self._own, wanted = _declared(seats), study.output.variables
-        everything = study.output.model_copy(update={"variables": None})
-        self.base = base = build(study.model_copy(update={"output": everything}))
+        others = None if wanted is None else [name for name in wanted if name not in self._own]
+        output = study.output.model_copy(update={"variables": others})
+        self.base = base = build(study.model_copy(update={"output": output}))
         self.available, self.outputs = select_outputs({**base.available, **self._own}, {}, wanted)
         labels = Coordinate([seat.label for seat in seats], "1", "support that the footing is under")  # type: ignore[arg-type]
         self.coordinates, self.notes = {**base.coordinates, "footing": labels}, base.notes

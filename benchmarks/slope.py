@@ -1,0 +1,110 @@
+"""The search for a critical circle beside pySlope's, by Bishop's method with equal numbers of slices, on one core.
+
+pip install pyslope
+python benchmarks/slope.py
+"""
+
+import contextlib
+import importlib.util
+import io
+import time
+from typing import NamedTuple
+
+from timing import REPEATS, against, in_new_process, pin_to_one_core, time_sweep
+
+import cupola
+
+SLICES = 48
+PEER_CIRCLES = 5000
+CASES = 64
+SPEED_TARGET, FACTOR_ALLOWANCE = 30, 0.002
+
+
+class Problem(NamedTuple):
+    name: str
+    height: float
+    run: float
+    layers: list[tuple[float, float, float, float]]  # kN/m3, degrees, kPa, depth of the bottom below the crest
+
+
+PROBLEMS = [
+    Problem("ACADS 1(a)", 10, 20, [(20, 19.6, 3, 30)]),
+    Problem("Fredlund and Krahn", 12.192, 24.384, [(18.8505, 20, 28.728, 40)]),
+    Problem("Two layers", 8, 10, [(18, 30, 5, 4), (19, 20, 15, 30)]),
+]
+
+
+class Search(NamedTuple):
+    factor: float
+    circles: float  # admissible ones, in one search
+    rate: float  # of those, per second of CPU time
+
+
+class Comparison(NamedTuple):
+    problem: str
+    own: Search
+    peer: Search | None  # if pySlope is installed
+
+
+def own_search(problem: Problem) -> Search:
+    """A whole sweep into a store. The cases differ in their seventh digit, so that each is searched afresh."""
+    _, height, run, layers = problem
+    model = {
+        "kind": "slope",
+        "surface": [[-2 * run, height], [0, height], [f"{run} * stretch", 0], [3 * run, 0]],
+        "layers": [
+            {"unit_weight": 1e3 * weight, "friction_angle": angle, "cohesion": 1e3 * c, "bottom": height - depth}
+            for weight, angle, c, depth in layers
+        ],
+    }
+    sweep = {"samples": {"count": CASES, "ranges": {"stretch": [1, 1 + 1e-6]}}}
+    study = cupola.Study(parameters={"stretch": 1}, model=model, analysis={"slip": {"slices": SLICES}}, sweep=sweep)
+    timed = time_sweep(study, CASES)
+    circles = float(timed.sample.circles_tried.mean())
+    return Search(float(timed.sample.safety_factor.max()), circles, circles * timed.rate)
+
+
+def peer_search(problem: Problem) -> Search:
+    """With its own settings for Bishop's iteration."""
+    from pyslope import Material, Slope
+
+    slope = Slope(height=problem.height, angle=None, length=problem.run)
+    slope.set_materials(*(Material(*layer) for layer in problem.layers))
+    slope.update_analysis_options(slices=SLICES, iterations=PEER_CIRCLES)
+    seconds = []
+    with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
+        for _ in range(REPEATS):
+            start = time.process_time()
+            slope.analyse_slope()
+            seconds.append(time.process_time() - start)
+    return Search(slope.get_min_FOS(), len(slope._search), len(slope._search) / min(seconds))
+
+
+def measure() -> list[Comparison]:
+    has_peer = importlib.util.find_spec("pyslope") is not None
+    return [
+        Comparison(p.name, in_new_process(own_search, p), in_new_process(peer_search, p) if has_peer else None)
+        for p in PROBLEMS
+    ]
+
+
+def main() -> None:
+    print(pin_to_one_core(), f"Every circle has at least {SLICES} slices.")
+    for name, own, peer in measure():
+        print(name)
+        for who, search in ("cupola", own), ("pySlope", peer):
+            if search:
+                print(
+                    f"  {who:8} factor {search.factor:.5f}, {search.circles:,.0f} circles, {search.rate:,.0f} a second"
+                )
+        if peer is None:
+            print("  pySlope is not installed, so there is no comparison.")
+            continue
+        excess = own.factor / peer.factor - 1
+        verdict = "met" if excess <= FACTOR_ALLOWANCE else "missed"
+        print(f"  Speed: {against(own.rate / peer.rate, SPEED_TARGET)}")
+        print(f"  Factor: {excess:+.2%} (target: at most {FACTOR_ALLOWANCE:+.1%}, {verdict})")
+
+
+if __name__ == "__main__":
+    main()
