@@ -76,17 +76,18 @@ class Response(NamedTuple):
 
 def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | None = None) -> Response:
     frame, freedoms = meshed.frame, meshed.frame.freedoms
-    condition, springs, inertia, nearby, cushion = AT_REST, frame.springs, 0.0, None, None
+    condition, springs, inertia, cushion = AT_REST, frame.springs, 0.0, None
     if vibrating is not None:
         omega, damping = vibrating
         condition, inertia = Condition(omega**2, None, damping), frame.masses * omega**2
-        springs += 1j * omega * frame.dampers
-        damped = 1 - 1j * _EXTRA_DAMPING
-        nearby = assemble(meshed, condition._replace(omega_squared=omega**2 * damped), springs - inertia * damped)
-        nearby, cushion, passes = jax.lax.stop_gradient(nearby), meshed.cushion(condition), passes + 1
+        springs, cushion, passes = springs + 1j * omega * frame.dampers, meshed.cushion(condition), passes + 1
     # The ground also moves the far ends of springs.
     pulled = loads._replace(nodal=loads.nodal + springs * loads.settlement)
-    system = assemble(meshed, condition, springs - inertia, pulled)
+    system, nearby = assemble(meshed, condition, springs - inertia, pulled), None
+    if vibrating is not None:
+        damped = 1 - 1j * _EXTRA_DAMPING
+        slowed = condition._replace(omega_squared=omega**2 * damped)
+        nearby = jax.lax.stop_gradient(assemble(meshed, slowed, springs - inertia * damped, pulled))
     state, corrections = _solve(freedoms, passes, system, nearby, cushion, frame.size)
     on_members = at_nodes(freedoms, system, -state.y[0, 3:], state.y[-1, 3:])
     reactions = jnp.where(frame.is_supported, on_members - inertia * state.d - loads.nodal, 0.0)
@@ -138,13 +139,15 @@ def _refine(freedoms: Freedoms, passes: int, *inputs: System) -> tuple:
     system, nearby, cushion, length = inputs
     factors = factorise(freedoms, system if nearby is None else nearby, cushion)
 
-    def improve(state: State, _: None) -> tuple[State, Array]:
-        state, unbalance = balance(freedoms, system, state)
+    def improve(state: State, is_first: Array) -> tuple[State, Array]:
+        # Mixing the two systems at first would excite modes that the loads do not.
+        aim = system if nearby is None else jax.tree.map(partial(jnp.where, is_first), nearby, system)
+        state, unbalance = balance(freedoms, aim, state)
         correction = factors.correction(freedoms, unbalance)
         return jax.tree.map(jnp.add, state, correction), _sizes(correction.y, length)
 
     y = jnp.zeros((len(system.sources) + 1, *system.sources.shape[1:]), system.sources.dtype)
-    return jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), length=passes), factors
+    return jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), np.arange(passes) == 0), factors
 
 
 @_solve.defjvp

@@ -59,7 +59,8 @@ def vibrate(
 ) -> tuple[dict[str, Array], Evidence]:
     frame = meshed.frame
     pencil = Pencil(meshed, lambda value: (Condition(value, axial_force), frame.springs - value * frame.masses))
-    mass = meshed.mass() + jnp.sum(frame.masses * frame.freedoms.is_rotation, axis=0) / frame.size**2
+    mass = meshed.mass()
+    mass = jnp.where(mass > 0, mass, jnp.sum(frame.masses, axis=0) / frame.size**2)  # there may only be inertia
     guess = 10 / (peak(meshed.along.bending * frame.members.length**3) * mass)
     is_rigid = np.arange(modes)[:, None] < rigid
     describe = None if stations is None else lambda shape: _draw(meshed, stations, shape)

@@ -17,10 +17,10 @@ from cupola.kernels.transfer.sparse import Sparse
 
 Polynomial = Float[Array, "term ..."]  # lowest power first
 
-# On a panel no longer than this many radians of the fastest solution, the terms left out are below 1e-11. It is also
+# On a panel no longer than this many radians of the fastest solution, the terms left out are below 2e-15. It is also
 # too short to have an eigenvalue of its own, which counting needs.
 MAX_PHASE = 1.5
-_DEGREE = 16
+_DEGREE = 19
 
 
 def sample_points(count: int) -> np.ndarray:
