@@ -10,6 +10,7 @@ from cupola.design.optimiser import Optimiser, Plan
 from cupola.design.problem import Box, read_limits
 from cupola.design.sensitivities import differentiated
 from cupola.kernels.outputs import Output
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.model import Coordinate, Kernel, Model
 from cupola.sweeps.schema import StudySchema
@@ -60,6 +61,7 @@ class Optimisation(Derived):
             linearised=Linearised(exact, limits, parameters, box.rows, max(tolerance, _SEARCH_TOLERANCE)),
             verifier=_Verifier(self.base, exact, {name for limit in limits for name in limit.outputs}),
             margin=max(tolerance, _MARGIN),
+            recipe=recipe_of(schema, probes, "optimisation"),
         )
         self.cases_per_block = max(_LANES_PER_BLOCK // table.starts, 1)
         own = {name: x for name, x in OPTIMISATION_OUTPUTS.items() if table.subject_to or "limit" not in x.dims}

@@ -14,7 +14,7 @@ from cupola.design.starts import Searches, first_designs, roundings
 from cupola.design.subproblem import Quadratic, solve_quadratic
 from cupola.kernels.flags import Status
 from cupola.storage.layout import Results, fill_value
-from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.compiling import Recipe, compile_for
 from cupola.sweeps.goals import Optimize
 from cupola.sweeps.ladder import Ladder
 from cupola.sweeps.model import Advance, Model
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     linearised: Linearised
     verifier: Model
     margin: float  # the search aims this far inside each limit, so that its own error cannot break it
+    recipe: Recipe
 
     @property
     def iterations(self) -> int:
@@ -38,8 +39,15 @@ class Plan(NamedTuple):
 class Optimiser:
     def __init__(self, plan: Plan, model: Model, block_cases: int, device: str | None, threads: int) -> None:
         self._plan, self._model, count = plan, model, len(plan.parameters)
-        self._analyses = Ladder(plan.linearised, count, block_cases * plan.table.starts, device, threads)
-        self._verifier = Ladder(plan.verifier, count, block_cases, device, threads)
+        self._analyses = Ladder(
+            plan.linearised,
+            count,
+            block_cases * plan.table.starts,
+            device,
+            threads,
+            plan.recipe and (*plan.recipe, "search"),
+        )
+        self._verifier = Ladder(plan.verifier, count, block_cases, device, threads, plan.recipe)
         self.calls = self._analyses.calls
         # The three compilations overlap.
         with_spare_cores = ThreadPoolExecutor(1, "cupola-compile")

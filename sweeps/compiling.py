@@ -1,24 +1,86 @@
-"""How hard to optimise a kernel."""
+"""Compile a kernel: as hard as pays, and only if no earlier run has."""
 
+import contextlib
+import hashlib
+import json
+import pickle
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
+from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
-# XLA's older loop emitters compile these kernels in half the time, and to faster code.
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
+from cupola.sweeps import cache
+from cupola.sweeps.schema import StudySchema
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # The older loop emitters compile these kernels in half the time, and to faster code.
+    "xla_cpu_use_fusion_emitters": False,
+    # A library call costs more than the small sums that it would do.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    # The first would drop the barriers of `kept` before they have had their effect; the second cannot compile them.
+    "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting",
+}
 # Unoptimised code runs ten times slower, and saves a few seconds of compilation.
 _WORTH_OPTIMISING_SECONDS = 0.3
 
+# Stands for all that a program is traced from, so that a later run can find it without tracing. None if unknown.
+Recipe = tuple | None
+
+
+def recipe_of(schema: StudySchema, probes: np.ndarray, role: str) -> Recipe:
+    if not type(schema).__module__.startswith("cupola.") or (source := cache.source_digest()) is None:
+        return None
+    tables = json.dumps(schema.model_dump(exclude_unset=True), default=np.ndarray.tolist)
+    return source, hashlib.sha256(tables.encode() + probes.tobytes()).hexdigest(), role
+
+
+def compile_once(
+    lower: Callable[[], tuple[Lowered, Any]], devices: list[Any], run_seconds: float, recipe: Recipe = None
+) -> tuple[Compiled, Any]:
+    """`lower` gives the program and whatever else its tracing found, which is kept with it.
+
+    `run_seconds` is roughly how long the optimised code would run in all.
+    """
+    if devices[0].platform != "cpu":
+        lowered, findings = lower()
+        return lowered.compile(), findings
+    options = _CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if run_seconds < _WORTH_OPTIMISING_SECONDS else {})
+    setting = options, [device.id for device in devices]
+    shortcut = recipe and cache.key_for(recipe, setting)
+    if shortcut and (entry := cache.read(shortcut)):
+        key, findings = pickle.loads(entry)
+        if compiled := _load(key, devices):
+            return compiled, findings
+    lowered, findings = lower()
+    key = cache.key_for(lowered.as_text(), str(lowered.in_tree), str(lowered.out_tree), setting)
+    if not (compiled := _load(key, devices)):
+        compiled = _compile(lowered, options)
+        with contextlib.suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
+            cache.write(key, pickle.dumps(serialize_executable.serialize(compiled)) if cache.folder() else b"")
+    if shortcut:
+        cache.write(shortcut, pickle.dumps((key, findings)))
+    return compiled, findings
+
 
 def compile_for(lowered: Lowered, platform: str, run_seconds: float) -> Compiled:
-    """`run_seconds` is roughly how long the optimised code would run in all."""
-    if platform != "cpu":
-        return lowered.compile()
-    hasty: dict[str, Any] = {"xla_backend_optimization_level": 0} if run_seconds < _WORTH_OPTIMISING_SECONDS else {}
+    return compile_once(lambda: (lowered, None), jax.local_devices(backend=platform)[:1], run_seconds)[0]
+
+
+def _load(key: str, devices: list[Any]) -> Compiled | None:
+    if entry := cache.read(key):
+        with contextlib.suppress(Exception):  # whatever it was, compiling puts it right
+            return serialize_executable.deserialize_and_load(*pickle.loads(entry), "cpu", devices)
+    return None
+
+
+def _compile(lowered: Lowered, options: dict[str, Any]) -> Compiled:
     try:
-        return lowered.compile(_CPU_OPTIONS | hasty)
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError as error:
-        if "option" not in str(error):
+        if "option" not in str(error) and "barrier" not in str(error):
             raise
-        return lowered.compile()  # XLA may retire any of these options
+        return lowered.compile()  # XLA may retire any of these options, or rename its passes

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from pydantic import BaseModel
 
 from cupola.kernels.flags import Status
-from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.compiling import Recipe, compile_once
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Tree
 from cupola.sweeps.formulas import Formulas
@@ -50,18 +50,20 @@ _RULES: dict[Rule, tuple[Callable[[Any], Any], str, str]] = {
 class Inspector:
     """Looks at a few cases without solving them. `look` gives arrays with the case axis last, and the faults."""
 
-    def __init__(self, look: Callable[[Array], tuple[Any, Sequence[Fault]]], shape: tuple[int, ...]) -> None:
+    def __init__(self, look: Callable[[Array], tuple[Any, Sequence[Fault]]], shape: tuple, recipe: Recipe) -> None:
         self._width = shape[1]
-        self._wording: list[tuple[Sequence[str], str, str]] = []
+        wording: list[tuple[Sequence[str], str, str]] = []
 
         def trace(values: Array) -> tuple[Any, list[Array]]:
             findings, faults = look(values)
-            self._wording = [(fault.keys, fault.cause, fault.fix) for fault in faults]
+            wording[:] = [(fault.keys, fault.cause, fault.fix) for fault in faults]
             found = [jnp.any(fault.found, axis=tuple(range(1, fault.found.ndim - 1))) for fault in faults]
             return findings, [jnp.broadcast_to(rows, (len(rows), self._width)) for rows in found]
 
         with jax.enable_x64(True):
-            self._compiled = compile_for(jax.jit(trace).lower(np.zeros(shape)), jax.default_backend(), run_seconds=0)
+            self._compiled, self._wording = compile_once(
+                lambda: (jax.jit(trace).lower(np.zeros(shape)), wording), jax.local_devices()[:1], 0, recipe
+            )
 
     def __call__(self, values: Float[np.ndarray, "parameter probe"]) -> tuple[Any, list[StudyError | None]]:
         """The findings in NumPy arrays, and for each case the first reason to refuse it."""

@@ -10,22 +10,28 @@ from jaxtyping import Float
 
 from cupola.storage.layout import Results
 from cupola.sweeps import devices
+from cupola.sweeps.compiling import Recipe
 from cupola.sweeps.errors import RunError
 from cupola.sweeps.model import Advance, Model, Procedure, Solver
 from cupola.sweeps.plan import case_shapes, stored_bytes
 from cupola.sweeps.rung import NEXT_LEVEL, Rung
 
 
-def solver_for(model: Model, parameters: int, block_cases: int, device: str | None, threads: int) -> Solver:
+def solver_for(
+    model: Model, parameters: int, block_cases: int, device: str | None, threads: int, recipe: Recipe
+) -> Solver:
     if isinstance(model, Procedure):
         return model.solver(block_cases, device, threads)
-    return Ladder(model, parameters, block_cases, device, threads)
+    return Ladder(model, parameters, block_cases, device, threads, recipe)
 
 
 class Ladder:
     """A model's compiled rungs and the threads that feed them. Several blocks may be solved at once."""
 
-    def __init__(self, model: Model, parameters: int, block_cases: int, device: str | None, threads: int) -> None:
+    def __init__(
+        self, model: Model, parameters: int, block_cases: int, device: str | None, threads: int, recipe: Recipe = None
+    ) -> None:
+        self._recipe = recipe
         self.devices = devices.find_devices(device)
         self.calls = devices.calls_in_flight(self.devices, threads)
         self.compile_seconds = 0.0
@@ -51,7 +57,7 @@ class Ladder:
             while True:
                 try:
                     self._rungs[level] = Rung(
-                        self._model, level, self._parameters, self._block_cases, batch, self.devices
+                        self._model, level, self._parameters, self._block_cases, batch, self.devices, self._recipe
                     )
                     break
                 except jax.errors.JaxRuntimeError as error:

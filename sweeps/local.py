@@ -11,6 +11,7 @@ import numpy as np
 from cupola.storage.layout import Blocks, Results
 from cupola.storage.memory import MemoryStore
 from cupola.storage.store import Store
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.devices import cores
 from cupola.sweeps.ladder import solver_for
 from cupola.sweeps.model import Advance
@@ -29,7 +30,10 @@ class Runner(Protocol):
 class LocalRunner:
     def __init__(self, study: Study, blocks: Blocks, device: str | None = None) -> None:
         if device not in study.solvers:
-            study.solvers[device] = solver_for(study.model, len(study.cases.defaults), blocks.cases(0), device, cores())
+            recipe = recipe_of(study.schema, study.cases.probes, study.builder.__module__)
+            study.solvers[device] = solver_for(
+                study.model, len(study.cases.defaults), blocks.cases(0), device, cores(), recipe
+            )
         self.ladder = study.solvers[device]
         self._cases, self._blocks = study.cases, blocks
 

@@ -1,6 +1,6 @@
 """One rung of a model's accuracy ladder, compiled for one shape of batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from cupola.storage.layout import Results
-from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.compiling import Recipe, compile_once
 from cupola.sweeps.devices import Batch
 from cupola.sweeps.model import Model
 from cupola.sweeps.plan import case_shapes
@@ -53,22 +53,26 @@ def tiled(model: Model, level: int) -> Tiled:
 
 class Rung:
     def __init__(
-        self, model: Model, level: int, parameters: int, cases: int, batch: Batch, devices: Sequence[Any]
+        self, model: Model, level: int, parameters: int, cases: int, batch: Batch, devices: list[Any], recipe: Recipe
     ) -> None:
         self.batch = batch
         self._devices = len(devices)
         self.capacity = batch.width * batch.tiles * len(devices)
-        solve = tiled(model, level)
-        sharding: jax.sharding.Sharding = jax.sharding.SingleDeviceSharding(devices[0])
-        if len(devices) > 1:
-            mesh, spec = Mesh(np.array(devices), ("device",)), PartitionSpec("device")
-            solve = jax.shard_map(solve, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
-            sharding = NamedSharding(mesh, spec)
-        with jax.enable_x64(True):
+
+        def lower() -> tuple[jax.stages.Lowered, None]:
+            solve = tiled(model, level)
+            sharding: jax.sharding.Sharding = jax.sharding.SingleDeviceSharding(devices[0])
+            if len(devices) > 1:
+                mesh, spec = Mesh(np.array(devices), ("device",)), PartitionSpec("device")
+                solve = jax.shard_map(solve, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
+                sharding = NamedSharding(mesh, spec)
             values = jax.ShapeDtypeStruct((batch.tiles * len(devices), parameters, batch.width), np.float64)
             used = jax.ShapeDtypeStruct((len(devices),), np.int32)
-            lowered = jax.jit(solve, in_shardings=sharding).lower(values, used)
-            self._compiled = compile_for(lowered, devices[0].platform, cases * model.seconds_per_case(level))
+            return jax.jit(solve, in_shardings=sharding).lower(values, used), None
+
+        with jax.enable_x64(True):
+            seconds = cases * model.seconds_per_case(level)
+            self._compiled, _ = compile_once(lower, devices, seconds, recipe and (*recipe, level, *batch))
 
     def __call__(self, values: Float[np.ndarray, "parameter case"]) -> Results:
         """Solves up to `capacity` cases. The last is repeated to fill its tile, since a shape changes the last bits."""

@@ -19,6 +19,7 @@ from cupola.storage.location import Location
 from cupola.storage.lock import read_token
 from cupola.storage.store import Store
 from cupola.sweeps.cases import Axis, Cases
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.devices import find_devices
 from cupola.sweeps.errors import RunError, StudyError
 from cupola.sweeps.ladder import solver_for
@@ -85,9 +86,10 @@ def _solver(job: Job) -> Solver:
                 raise RunError(f"a worker has cupola {version}, not {job.version}. Install the same version everywhere")
             _keep_freed_memory()
             probes = np.array(job.probes, np.float64).T
-            model = job.builder(validate(job.schema, tomllib.loads(job.text)), probes)
+            schema = validate(job.schema, tomllib.loads(job.text))
+            model, recipe = job.builder(schema, probes), recipe_of(schema, probes, job.builder.__module__)
             threads = distributed.get_worker().state.nthreads
-            _solvers[key] = solver_for(model, len(job.defaults), job.block_cases, job.device, threads)
+            _solvers[key] = solver_for(model, len(job.defaults), job.block_cases, job.device, threads, recipe)
             if len(_solvers) > _KEPT_STUDIES:
                 _solvers.popitem(last=False)
         _solvers.move_to_end(key)

@@ -133,11 +133,11 @@ class Factors(NamedTuple):
     def correction(self, freedoms: Freedoms, unbalance: Unbalance) -> State:
         spans, cushion = Spans(np.zeros(len(self.transfers), int)), self.cushion
         gaps = unbalance.gaps if cushion is None else cushion.state(unbalance.gaps)
-        d, e, P_d = condense_loads(self.transfers, self.links, gaps, spans)
-        load = unbalance.forces + at_nodes(freedoms, self.system, *self.ends.joint_loads(d[-1], e[-1]))
+        carried = condense_loads(self.transfers, self.links, gaps, spans)
+        load = unbalance.forces + at_nodes(freedoms, self.system, *self.ends.joint_loads(carried.d[-1], carried.e[0]))
         moves = solve_nodes(freedoms, self.band, load)
         start, end = at_members(freedoms, self.system, moves)
-        ends = recover(self.links, d, P_d, spans, start[None], self.ends.far_force(start, end, d[-1])[None])
+        ends = recover(self.links, carried, spans, start[None], self.ends.far_force(start, end, carried.d[-1])[None])
         y = jnp.concatenate([ends[:, 0], ends[-1:, 1]])
         return State(y if cushion is None else cushion.state(y, -1), moves)
 
@@ -152,8 +152,8 @@ def _joined(freedoms: Freedoms, system: System, ends: EndStiffness, cushion: Cus
 
 def factorise(freedoms: Freedoms, system: System, cushion: Cushion | None) -> Factors:
     transfers = system.transfers if cushion is None else cushion.transfer(system.transfers)
-    links = condense(transfers, Spans(np.zeros(len(transfers), int)))
-    ends, _ = end_stiffness(jax.tree.map(lambda a: a[-1], links.port))
+    links, ports = condense(transfers, Spans(np.zeros(len(transfers), int)))
+    ends, _ = end_stiffness(jax.tree.map(lambda a: a[0], ports))
     return Factors(system, transfers, links, ends, _joined(freedoms, system, ends, cushion), cushion)
 
 
@@ -161,7 +161,7 @@ def count_below(freedoms: Freedoms, system: System, cushion: Cushion) -> Tally:
     def add(state: tuple[TwoPort, Tally], T: Matrix) -> tuple[tuple[TwoPort, Tally], None]:
         return add_short_step(*state, T, start_stiffness(T)), None
 
-    none = TwoPort.empty(system.transfers[0, :3, :3]), Tally.none(system.cos.shape[-1])
+    none = TwoPort.empty(system.transfers[0]), Tally.none(system.cos.shape[-1])
     (port, tally), _ = jax.lax.scan(add, none, cushion.transfer(system.transfers))
     ends, compliances = end_stiffness(port)
     return tally.joined(compliances, _joined(freedoms, system, ends, cushion).pivots)

@@ -56,9 +56,9 @@ def add_short_step(port: TwoPort, tally: Tally, T: Matrix, Q_step: Matrix) -> tu
     # In the factors of G, the two counts share whatever round-off has done to its smallest eigenvalues.
     L, d = ldl(port.G)
     joined = product(transpose(L), product(Q_step, L)) + identity(L) / jnp.where(d == 0, 1e-200, d)
-    link, pivots = extend(port, T)
+    port, _, pivots = extend(port, T)
     count = tally.below + _negatives(ldl(joined)[1]) - _negatives(d)
-    return link.port, Tally(count, tally.log_determinant + _log_product(jnp.prod(pivots, axis=0)))
+    return port, Tally(count, tally.log_determinant + _log_product(jnp.prod(pivots, axis=0)))
 
 
 def _pieces(root: Array) -> Array:
@@ -79,14 +79,13 @@ def _add_step(port: TwoPort, tally: Tally, T: Matrix, pieces: Array) -> tuple[Tw
 
 def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, cushion: Cushion) -> Tally:
     """For the equations and joints as they are at the trial value, on the fine mesh."""
-    empty = TwoPort.empty(joints.stiffness[0])
+    empty = TwoPort.empty(jnp.tile(joints.stiffness[0], (2, 2, 1)))
 
     def add_panel(state: tuple[TwoPort, Tally], panel: tuple[Any, Array]) -> tuple[tuple[TwoPort, Tally], TwoPort]:
         equations = describe(panel[0], shared)
         generators = equations.generators()
-        steps, roots = jax.lax.map(
-            lambda points: exponential(exponent(generators, points, equations.length), _pieces), FINE_STEPS
-        )
+        halves = (exponential(exponent(generators, step, equations.length), _pieces) for step in FINE_STEPS)
+        steps, roots = map(jnp.stack, zip(*halves, strict=True))
         if (back := equations.to_state()) is not None:
             # Leaving the moving basis is one more step, of no length.
             steps, roots = jnp.concatenate([steps, back[None, :, :, -1]]), jnp.pad(roots, ((0, 1), (0, 0)))

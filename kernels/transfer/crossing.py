@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cupola.kernels.transfer.magnus import Generators, Panel, carry, cross_panel
-from cupola.kernels.transfer.small import Matrix, product
+from cupola.kernels.transfer.small import Matrix, kept, product
 from cupola.kernels.transfer.sparse import Sparse
 
 
@@ -52,10 +52,10 @@ class Equations(NamedTuple):
         """[A f], in the moving basis."""
         A, load, _, basis = self
         generators = self._dense(A if basis is None else basis.generator(A))[:, :, :, 0]
-        if load is None:
-            return generators
-        f = rates(A, Sparse((A.shape[0], 1), {}), load if basis is None else basis.R.T @ load)
-        return jnp.concatenate([generators, self._dense(f)[:, 0].swapaxes(1, 2)], axis=1)
+        if load is not None:
+            f = rates(A, Sparse((A.shape[0], 1), {}), load if basis is None else basis.R.T @ load)
+            generators = jnp.concatenate([generators, self._dense(f)[:, 0].swapaxes(1, 2)], axis=1)
+        return jnp.moveaxis(kept(generators), 2, 0)
 
     def to_state(self) -> Float[Array, "state state point *case"] | None:
         """From the moving basis to q and p."""

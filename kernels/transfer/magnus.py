@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.transfer.small import Matrix, diagonal, identity, product
+from cupola.kernels.transfer.small import Matrix, columns, diagonal, identity, kept, multiply, product
 
 PANEL_POINTS = np.linspace(0, 1, 5)
 BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 7]) / 90
@@ -35,48 +35,46 @@ class Panel(NamedTuple):
         return advance(self.first_half, start) + (end - advance(self.whole[:, :, 0], start)) / 2
 
 
-FINE_STEPS = np.array([[0, 1, 2], [2, 3, 4]], np.uint32)
-_COARSE_STEP = np.array([[0, 2, 4]], np.uint32)
+Step = tuple[int, int, int]  # the points of the panel at which it starts, passes and ends
+FINE_STEPS = (0, 1, 2), (2, 3, 4)
+_COARSE_STEP = 0, 2, 4
 
-Generators = Float[Array, "row column point *case"]
+Generators = Float[Array, "point row column *case"]
 
 
-def exponent(generators: Generators, points: Array, length: Float[Array, " *case"]) -> Matrix:
-    """The logarithm of the transfer matrix over the step that starts, passes and ends at the panel's `points`."""
-    start, middle, end = (generators[:, :, points[k]] for k in range(3))
-    h = length * (points[2] - points[0]) / 4
-    change = end - start
-    commutator = product(middle, change) - product(change, middle)
-    return h / 6 * (start + 4 * middle + end) - h * h / 12 * commutator
+def exponent(generators: Generators, step: Step, length: Float[Array, " *case"]) -> Matrix:
+    """The logarithm of the step's transfer matrix."""
+    start, middle, end = (generators[point] for point in step)
+    h = length * (step[2] - step[0]) / 4
+    change = kept(h * h / 12 * (end - start))
+    return kept(h / 6 * (start + 4 * middle + end) + multiply(change, middle) - multiply(middle, change))
 
 
 def cross_panel(generators: Generators, length: Float[Array, " *case"]) -> Panel:
-    (first, second, coarse), growth = jax.lax.map(
-        lambda points: exponential(exponent(generators, points, length)), np.vstack([FINE_STEPS, _COARSE_STEP])
+    (first, _), (second, _), (coarse, growth) = (
+        exponential(exponent(generators, step, length)) for step in (*FINE_STEPS, _COARSE_STEP)
     )
-    return Panel(jnp.stack([compose(second, first), coarse], axis=2), first, growth[2])
+    return Panel(jnp.stack([compose(second, first), coarse], axis=2), first, growth)
 
 
 def carry(generators: Generators, length: Float[Array, " *case"], state: Matrix) -> Float[Array, "2 row load *case"]:
     """A given state at the middle and the end of the panel. No transfer matrix is formed: cheap to differentiate."""
 
-    def step(start: Matrix, points: Array) -> tuple[Matrix, Matrix]:
-        x = exponent(generators, points, length)
+    def step(start: Matrix, x: Matrix) -> tuple[Matrix, Matrix]:
         end, _ = jax.lax.scan(lambda y, k: (start + advance(x, y) / k, None), start, np.arange(10.0, 0, -1))
         return end, end
 
-    return jax.lax.scan(step, state, jnp.asarray(FINE_STEPS))[1]
+    return jax.lax.scan(step, state, jnp.stack([exponent(generators, step, length) for step in FINE_STEPS]))[1]
 
 
 def compose(later: Matrix, earlier: Matrix) -> Matrix:
-    is_load = np.arange(later.shape[1]) >= later.shape[0]
-    return product(later, earlier) + jnp.where(is_load.reshape(-1, *(1,) * (later.ndim - 2)), later, 0.0)
+    return kept(multiply(later, earlier) + columns(later, len(later)))
 
 
 def advance(transfer: Matrix, state: Matrix) -> Matrix:
     """T y + t, with a column of y for each load, if there are loads."""
-    moved = product(transfer, state)
-    return moved + transfer[:, len(state) :] if transfer.shape[1] > len(state) else moved
+    moved = multiply(transfer, state)
+    return kept(moved + transfer[:, len(state) :] if transfer.shape[1] > len(state) else moved)
 
 
 def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
@@ -103,6 +101,5 @@ def exponential(x: Matrix, pieces: Callable[[Array], Array] | None = None) -> tu
     def quartic(c: Array) -> Matrix:
         return c[0] * x + c[1] * x2 + c[2] * x3 + c[3] * x4
 
-    # A loop, because XLA would otherwise fuse one product into the next and recompute it for every row.
-    series, _ = jax.lax.scan(lambda inner, c: (quartic(c) + product(x4, inner), None), quartic(terms[2]), terms[1::-1])
-    return identity(x) + series, root
+    inner = kept(quartic(terms[1]) + multiply(x4, kept(quartic(terms[2]))))
+    return kept(identity(x) + quartic(terms[0]) + multiply(x4, inner)), root

@@ -13,6 +13,7 @@ from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import RICHARDSON, Panel
 from cupola.kernels.transfer.small import products, transposes
 from cupola.kernels.transfer.span import (
+    Carried,
     EndStiffness,
     Link,
     Spans,
@@ -20,6 +21,7 @@ from cupola.kernels.transfer.span import (
     condense,
     condense_loads,
     end_stiffness,
+    own_loads,
     recover,
 )
 
@@ -33,27 +35,30 @@ class Factors(NamedTuple):
     ends: EndStiffness
     chain: Chain
     cushion: Cushion | None
+    loads: Carried  # those in the columns of the transfer matrices
 
     def substitute(
         self, spans: Spans, sources: Stack, load: Blocks, shift: Blocks | None = None
     ) -> tuple[Ends, Blocks]:
         """The states at the panels' ends and q at the joints, when y(end) = T y(start) + source."""
         sources = sources if self.cushion is None else self.cushion.state(sources)
-        d, e, P_d = condense_loads(self.transfers, self.links, sources, spans)
-        end_d, end_e = spans.at_ends((d, e))
-        on_start, on_end = jax.vmap(EndStiffness.joint_loads)(self.ends, end_d, end_e)
+        ends, q = self.finish(spans, condense_loads(self.transfers, self.links, sources, spans), load, shift)
+        return ends if self.cushion is None else self.cushion.state(ends, -1), q
+
+    def finish(self, spans: Spans, carried: Carried, load: Blocks, shift: Blocks | None = None) -> tuple[Ends, Blocks]:
+        end_d = spans.at_ends(carried.d)
+        on_start, on_end = jax.vmap(EndStiffness.joint_loads)(self.ends, end_d, carried.e)
         q = displacements(self.chain, load + at_start(on_start) + at_end(on_end), shift)
         end_p = jax.vmap(EndStiffness.far_force)(self.ends, q[:-1], q[1:], end_d)
-        ends = recover(self.links, d, P_d, spans, q[:-1], end_p)
-        return ends if self.cushion is None else self.cushion.state(ends, -1), q
+        return recover(self.links, carried, spans, q[:-1], end_p), q
 
 
 def factorise(transfers: Stack, spans: Spans, joints: Joints, cushion: Cushion | None = None) -> Factors:
     if cushion is not None:
         transfers, joints = cushion.transfer(transfers), cushion.joints(joints)
-    links = condense(transfers, spans)
-    ends, _ = jax.vmap(end_stiffness)(spans.at_ends(links.port))
-    return Factors(transfers, links, ends, eliminate(ends, joints), cushion)
+    links, ports = condense(transfers, spans)
+    ends, _ = jax.vmap(end_stiffness)(ports)
+    return Factors(transfers, links, ends, eliminate(ends, joints), cushion, own_loads(links, ports))
 
 
 def support_forces(nodes: Ends, q: Blocks, spans: Spans, stiffness: Blocks, load: Blocks | float = 0.0) -> Blocks:
@@ -81,9 +86,8 @@ def _solve(
 ) -> tuple[States, Panel, Factors]:
     crossed = jax.lax.map(lambda panel: describe(panel, shared).cross(), panels)
     joints, load = jax.tree.map(lambda a: jnp.stack([a, a], axis=-2), (joints, load))
-    size = crossed.whole.shape[1]
-    factors = factorise(crossed.whole[:, :, :size], spans, joints)
-    ends, q = factors.substitute(spans, crossed.whole[:, :, size:], load)
+    factors = factorise(crossed.whole, spans, joints)
+    ends, q = factors.finish(spans, factors.loads, load)
 
     def change(both: Array) -> Array:
         return both[..., 0, :] - both[..., 1, :]

@@ -16,7 +16,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from cupola.kernels.transfer.small import Matrix, identity, invert, product, transpose
+from cupola.kernels.transfer.small import (
+    Matrix,
+    columns,
+    identity,
+    invert,
+    kept,
+    multiplies,
+    multiply,
+    product,
+    transpose,
+)
 
 Stack = Float[Array, "item row column *case"]
 
@@ -34,31 +44,50 @@ class Spans(NamedTuple):
     def is_last(self) -> Bool[np.ndarray, " panel"]:
         return np.diff(self.of_panel, append=-1) != 0
 
+    @property
+    def is_single(self) -> bool:
+        return self.of_panel[-1] == 0
+
     def at_ends(self, per_panel: Any) -> Any:
         return jax.tree.map(lambda a: a[np.flatnonzero(self.is_last)], per_panel)
 
 
 class TwoPort(NamedTuple):
-    G: Matrix
-    F: Matrix
-    Q: Matrix
+    """Loads ride along as further columns."""
+
+    ahead: Matrix  # [F G d]
+    behind: Matrix  # [Q . -e]
 
     @staticmethod
-    def empty(like: Matrix) -> "TwoPort":
-        zero = jnp.zeros_like(like)
-        return TwoPort(zero, zero + identity(zero), zero)
+    def empty(T: Matrix) -> "TwoPort":
+        zero = jnp.zeros_like(T[: len(T) // 2])
+        return TwoPort(zero + identity(zero), zero)
 
     def unless(self, condition: Array, other: "TwoPort") -> "TwoPort":
-        return TwoPort(*(jnp.where(condition, a, b) for a, b in zip(other, self, strict=True)))
+        return TwoPort(*(kept(jnp.where(condition, a, b)) for a, b in zip(other, self, strict=True)))
+
+    @property
+    def G(self) -> Matrix:
+        return _blocks(self.ahead)[1]
+
+
+def _blocks(a: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    return a[:, : len(a)], a[:, len(a) : 2 * len(a)], a[:, 2 * len(a) :]
 
 
 class Link(NamedTuple):
-    """How a panel joins the span before it. Across it, p(end) = W p(start) + P_F q0 + loads."""
+    """How a panel joins the span before it: at its end q = ahead (q0, p, 1), and at its start p = -back (q0, p, 1)."""
 
-    port: TwoPort  # of the span up to the panel's end
-    W_inverse: Matrix
-    P_F: Matrix
-    back: Matrix  # F^T W^-1, with F from before the panel
+    ahead: Matrix
+    back: Matrix
+
+
+class Carried(NamedTuple):
+    """The loads' columns of each panel's link, and e at each span's end."""
+
+    d: Stack
+    back: Stack
+    e: Stack
 
 
 class EndStiffness(NamedTuple):
@@ -76,61 +105,80 @@ class EndStiffness(NamedTuple):
         return product(transpose(self.coupling), start_q) + product(self.far, end_q - d)
 
 
-def extend(port: TwoPort, T: Matrix) -> tuple[Link, Float[Array, "row *case"]]:
-    """The span made one transfer matrix longer, and the pivots of W."""
-    U, W = jnp.split(product(T, port.G) + T[:, len(port.G) : len(T)], 2)
-    Q_F, P_F = jnp.split(product(T, port.F), 2)
-    W_inverse, pivots = invert(W)
-    G, back = product(U, W_inverse), product(transpose(port.F), W_inverse)
-    return Link(TwoPort(G, Q_F - product(G, P_F), port.Q + product(back, P_F)), W_inverse, P_F, back), pivots
+def extend(port: TwoPort, T: Matrix) -> tuple[TwoPort, Matrix, Float[Array, "row *case"]]:
+    """The span made one transfer matrix longer, the link's `back`, and the pivots of W.
+
+    T gives the new state from (q0, p, 1) with the old p, whose factor in the new p is W. The two are then exchanged.
+    """
+    half = len(T) // 2
+    state = kept(multiply(T, port.ahead) + columns(T, half))
+    q, p = state[:half], state[half:]
+    W_inverse, pivots = invert(_blocks(p)[1])
+    swap = -np.roll(identity(p), half, axis=1)
+    back = product(W_inverse, kept(columns(swap + 0 * p, half, 2 * half, p)))
+    ahead = kept(columns(0 * q, half, 2 * half, q) - multiply(_blocks(q)[1], back))
+    return TwoPort(ahead, kept(port.behind + multiply(transpose(_blocks(port.ahead)[0]), back))), back, pivots
 
 
-def condense(transfers: Stack, spans: Spans) -> Link:
-    """The link of every panel."""
-    half = transfers.shape[1] // 2
-    empty = TwoPort.empty(transfers[0, :half, :half])
+def condense(transfers: Stack, spans: Spans) -> tuple[Link, TwoPort]:
+    """The link of every panel, and the two-port of every span."""
+    empty = TwoPort.empty(transfers[0])
 
-    def add(port: TwoPort, panel: tuple[Matrix, Array]) -> tuple[TwoPort, Link]:
-        link, _ = extend(port.unless(panel[1], empty), panel[0])
-        return link.port, link
+    def add(port: TwoPort, panel: tuple[Matrix, Array]) -> tuple[TwoPort, tuple[Link, Matrix]]:
+        port, back, _ = extend(port if spans.is_single else port.unless(panel[1], empty), kept(panel[0]))
+        return port, (Link(port.ahead, back), port.behind)
 
-    return jax.lax.scan(add, empty, (transfers, jnp.asarray(spans.is_first)))[1]
+    last, (links, behind) = jax.lax.scan(add, empty, (transfers, jnp.asarray(spans.is_first)))
+    ports = jax.tree.map(lambda a: a[None], last) if spans.is_single else spans.at_ends(TwoPort(links.ahead, behind))
+    return links, ports
 
 
 def end_stiffness(port: TwoPort) -> tuple[EndStiffness, Float[Array, "row *case"]]:
     """With the pivots of G."""
-    far, pivots = invert(port.G)
-    coupling = -product(transpose(port.F), far)
-    return EndStiffness(port.Q - product(coupling, port.F), coupling, far), pivots
+    (F, G, _), Q = _blocks(port.ahead), _blocks(port.behind)[0]
+    far, pivots = invert(G)
+    coupling = kept(-multiply(transpose(F), far))
+    return EndStiffness(kept(Q - multiply(coupling, F)), coupling, far), pivots
 
 
-def condense_loads(transfers: Stack, links: Link, sources: Stack, spans: Spans) -> tuple[Stack, Stack, Stack]:
-    """d and e after each panel, and the loads' part of p(end), when y(end) = T y(start) + source."""
+def own_loads(links: Link, ports: TwoPort) -> Carried:
+    """Those that were condensed with the transfer matrices."""
+    size = 2 * links.ahead.shape[1]
+    return Carried(links.ahead[:, :, size:], links.back[:, :, size:], -ports.behind[:, :, size:])
 
-    def add(loads: tuple[Matrix, Matrix], panel: tuple[Matrix, Link, Matrix, Array]) -> tuple[tuple, tuple]:
+
+def condense_loads(transfers: Stack, links: Link, sources: Stack, spans: Spans) -> Carried:
+    """Other loads, with the same links, when y(end) = T y(start) + source."""
+    half = transfers.shape[1] // 2
+
+    def add(loads: tuple[Matrix, Matrix], panel: tuple[Matrix, Link, Matrix, Array]) -> tuple[tuple, Carried]:
         (d, e), (T, link, source, continues) = loads, panel
-        Q_d, P_d = jnp.split(product(T, d * continues) + source, 2)
-        d, e = Q_d - product(link.port.G, P_d), e * continues - product(link.back, P_d)
-        return (d, e), (d, e, P_d)
+        F, G, _ = _blocks(link.ahead)
+        q, p = jnp.split(kept(multiply(T, d * continues) + source), 2)
+        d, e = kept(q - multiply(G, p)), kept(e * continues - multiply(transpose(F), p))
+        return (d, e), Carried(d, -multiply(_blocks(link.back)[1], p), e)
 
-    none = jnp.zeros_like(sources[0, : sources.shape[1] // 2])
-    return jax.lax.scan(add, (none, none), (transfers, links, sources, 1.0 - spans.is_first))[1]
+    none = jnp.zeros_like(sources[0, :half])
+    carried = jax.lax.scan(add, (none, none), (transfers[:, :, :half], links, sources, 1.0 - spans.is_first))[1]
+    return carried._replace(e=spans.at_ends(carried.e))
 
 
 def recover(
-    links: Link, d: Stack, P_d: Stack, spans: Spans, start_q: Stack, end_p: Stack
+    links: Link, loads: Carried, spans: Spans, start_q: Stack, end_p: Stack
 ) -> Float[Array, "panel end state load *case"]:
     """The state at both ends of every panel, from q at the start of each span and p at its end."""
+    q0, half = start_q[spans.of_panel], start_q.shape[1]
 
-    def retreat(p: Matrix, panel: tuple) -> tuple[Matrix, Any]:
-        link, d, P_d, q0, last_p, is_last = panel
-        p = jnp.where(is_last, last_p, p)
-        q = product(link.port.G, p) + product(link.port.F, q0) + d
-        before = product(link.W_inverse, p - product(link.P_F, q0) - P_d)
-        return before, (before, q, p)
+    def retreat(p: Matrix, panel: tuple) -> tuple[Matrix, Matrix]:
+        back, pushed, last_p, is_last = panel
+        p = p if spans.is_single else kept(jnp.where(is_last, last_p, p))
+        return kept(-pushed - multiply(back, p)), p
 
-    q0 = start_q[spans.of_panel]
-    panels: tuple = (links, d, P_d, q0, end_p[spans.of_panel], spans.is_last)
-    p_start, q_end, p_end = jax.lax.scan(retreat, end_p[0], panels, reverse=True)[1]
+    # Only p needs a sweep. The rest is done for all panels at once.
+    pushed = kept(loads.back + multiplies(links.back, q0))
+    panels: tuple = links.back[:, :, half : 2 * half], pushed, end_p[spans.of_panel], spans.is_last
+    p_end = jax.lax.scan(retreat, end_p[-1], panels, reverse=True)[1]
+    p_start = kept(-pushed - multiplies(links.back[:, :, half:], p_end))
+    q_end = kept(loads.d + multiplies(links.ahead, q0) + multiplies(links.ahead[:, :, half:], p_end))
     q_start = jnp.where(spans.is_first.reshape(-1, *(1,) * (q0.ndim - 1)), q0, jnp.roll(q_end, 1, axis=0))
-    return jnp.stack([jnp.concatenate([q_start, p_start], 1), jnp.concatenate([q_end, p_end], 1)], axis=1)
+    return kept(jnp.stack([jnp.concatenate([q_start, p_start], 1), jnp.concatenate([q_end, p_end], 1)], axis=1))

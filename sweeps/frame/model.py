@@ -13,6 +13,7 @@ from cupola.kernels.frame.equations import Meshed, lay_out
 from cupola.kernels.frame.mechanism import find_mechanism
 from cupola.kernels.frame.mesh import split
 from cupola.kernels.verdict import conclude
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.faults import Fault, Inspector, first_status
 from cupola.sweeps.formulas import Formulas
@@ -47,7 +48,7 @@ class FrameModel(Model):
         self.plan = LoadPlan(self.topology)
         tables = {name: table for name in ("influence", "train") if (table := getattr(self.analyses, name))}
         self.paths = {name: self.topology.path(f"analysis.{name}.path", table.path) for name, table in tables.items()}
-        self.inspector = Inspector(self._survey, probes.shape)
+        self.inspector = Inspector(self._survey, probes.shape, recipe_of(study, probes, "survey"))
         found = self.inspector.possible(probes)
         self.runs = self.topology.runs(found.directions) if self.analyses.deflection else None
         self._first_panels = count_panels(self.table, self.analyses, found, self.tolerance)

@@ -12,6 +12,7 @@ from cupola.kernels.flags import Status
 from cupola.kernels.oscillator import analysis
 from cupola.kernels.oscillator.analysis import TRANSIENTS, Oscillator, Transient, from_rest, transient_outputs
 from cupola.kernels.verdict import Evidence, conclude
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.faults import Fault, Inspector, first_status, numbers_of, out_of_range
 from cupola.sweeps.formulas import Formulas
@@ -38,7 +39,7 @@ class OscillatorModel(Model):
             for name in group
         }
         self.available, self.outputs = select_outputs(known, lacking, study.output.variables)
-        self.inspector = Inspector(self._survey, probes.shape)
+        self.inspector = Inspector(self._survey, probes.shape, recipe_of(study, probes, "survey"))
         central = self.inspector.possible(probes)[0]
         self.times = np.linspace(0, study.output.duration or float(f"{central:.2g}") or 1.0, study.output.instants)
         self.coordinates = {"time": Coordinate(self.times.tolist(), "s", "time")}

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from cupola.kernels.shell.equations import energy
 from cupola.kernels.shell.mesh import Apex
@@ -99,7 +98,8 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
     size = 1 / np.maximum(density[..., ordinary].max(axis=-1), 1e-3)
     size = np.minimum.accumulate(size - _GRADING * GRID, axis=1) + _GRADING * GRID
     size = np.minimum.accumulate((size + _GRADING * GRID)[:, ::-1], axis=1)[:, ::-1] - _GRADING * GRID
-    counts = cumulative_trapezoid(within.any(axis=-1) / np.maximum(size, 1e-14), GRID, initial=0)
+    density = within.any(axis=-1) / np.maximum(size, 1e-14)
+    counts = np.pad(np.cumsum((density[:, 1:] + density[:, :-1]) / 2 * np.diff(GRID), axis=1), ((0, 0), (1, 0)))
     return MeshPlan(
         counts, demands.knots, apexes, _slots(found, kinks), int(np.log2(needs.max() / needs[ordinary].max()) + 0.99)
     )

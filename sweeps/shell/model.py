@@ -18,6 +18,7 @@ from cupola.kernels.shell.sampling import lay_out, widen_at_tips
 from cupola.kernels.shell.structure import Shell
 from cupola.kernels.shell.vibration import Vibration
 from cupola.kernels.verdict import conclude
+from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.faults import Inspector, first_status
 from cupola.sweeps.formulas import Formulas
@@ -53,7 +54,7 @@ class ShellModel(Model):
         self.coordinates = selection.label(self.table, self.analyses, self.output, self.available)
         self.harmonics = find_harmonics(self.table, (self.analyses.static or Static()).max_harmonic)
         self.switches = find_switches(self.table)
-        found, vibration = self._survey_probes(probes), self.analyses.vibration
+        found, vibration = self._survey_probes(study, probes), self.analyses.vibration
         harmonics = (*self.harmonics.solved, *(vibration.harmonics if vibration else ()))
         demands = Demands(
             harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None, find_knots(self.table)
@@ -75,11 +76,14 @@ class ShellModel(Model):
         if study.output.variables is None and (key := missing_mass(self.table)):
             notes.append(f"there is no mass among the results, because {key} is not given")
 
-    def _survey_probes(self, probes: np.ndarray) -> Findings:
+    def _survey_probes(self, study: "ShellStudy", probes: np.ndarray) -> Findings:
         """The findings for the possible probes, with curves fitted closely enough."""
         for terms in _CURVE_TERMS:
             look = partial(survey, self.table, self.analyses, self.harmonics, self.names, terms)
-            self.inspector, self.curve_terms = Inspector(look, probes.shape), terms
+            self.inspector, self.curve_terms = (
+                Inspector(look, probes.shape, recipe_of(study, probes, f"survey {terms}")),
+                terms,
+            )
             found = self.inspector.possible(probes)
             if found.curve_error.max() <= self.tolerance / 10:
                 break

@@ -1,0 +1,106 @@
+"""Compiled programs, kept on disk so that a second run starts at once.
+
+An entry is machine code, so it is read only from a folder that nobody else can write to, and only if its checksum
+holds. Any trouble here just means compiling again.
+"""
+
+import contextlib
+import hashlib
+import os
+import platform
+import sys
+import tempfile
+from functools import cache
+from importlib import metadata, resources
+from pathlib import Path
+
+import platformdirs
+import psutil
+
+MAX_BYTES = 2**29
+_SUFFIX = ".program"
+_PACKAGES = "kernels", "sweeps", "design"
+
+
+def folder() -> Path | None:
+    """CUPOLA_CACHE names it, or is "off"."""
+    chosen = os.environ.get("CUPOLA_CACHE")
+    if chosen == "off":
+        return None
+    try:
+        path = Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("cupola")
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = path.stat()
+    except (OSError, RuntimeError):
+        return None
+    is_private = not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    return path if is_private else None
+
+
+@cache
+def _machine() -> str:
+    """Code for one processor can crash another that shares the home folder."""
+    processor = platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = [metadata.version(name) for name in ("jax", "jaxlib", "numpy", "scipy")]
+    return repr((platform.machine(), processor, sys.version, versions))
+
+
+@cache
+def source_digest() -> str | None:
+    """None if a file has changed since this process started, and so may not be the code that is running."""
+    digest, started = hashlib.sha256(), psutil.Process().create_time()
+    try:
+        for package in _PACKAGES:
+            files = sorted(Path(str(resources.files(f"cupola.{package}"))).rglob("*.py"))
+            if not files or any(max(file.stat().st_mtime, file.stat().st_ctime) > started for file in files):
+                return None
+            digest.update(b"\0".join(file.read_bytes() for file in files))
+    except OSError:
+        return None
+    return digest.hexdigest()
+
+
+def key_for(*parts: object) -> str:
+    settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_FLAGS")))
+    return hashlib.sha256(repr((_machine(), settings, parts)).encode()).hexdigest()
+
+
+def read(key: str) -> bytes | None:
+    if (home := folder()) is None:
+        return None
+    try:
+        entry = (home / (key + _SUFFIX)).read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(home / (key + _SUFFIX))
+    return entry[32:] if entry[:32] == _checksum(key, entry[32:]) else None
+
+
+def write(key: str, content: bytes) -> None:
+    if (home := folder()) is None:
+        return
+    with contextlib.suppress(OSError):
+        handle, draft = tempfile.mkstemp(_SUFFIX, dir=home)
+        try:
+            with open(handle, "wb") as file:
+                file.write(_checksum(key, content) + content)
+            os.replace(draft, home / (key + _SUFFIX))
+        finally:
+            Path(draft).unlink(missing_ok=True)
+        _prune(home)
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def _prune(home: Path) -> None:
+    """Those that were used longest ago go first."""
+    entries = [(file.stat(), file) for file in home.glob(f"*{_SUFFIX}")]
+    size = 0
+    for status, file in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        if (size := size + status.st_size) > MAX_BYTES:
+            file.unlink(missing_ok=True)
