@@ -152,7 +152,7 @@ def _joined(freedoms: Freedoms, system: System, ends: EndStiffness, cushion: Cus
 
 def factorise(freedoms: Freedoms, system: System, cushion: Cushion | None) -> Factors:
     transfers = system.transfers if cushion is None else cushion.transfer(system.transfers)
-    links, ports = condense(transfers, Spans(np.zeros(len(transfers), int)))
+    links, ports, _ = condense(transfers, Spans(np.zeros(len(transfers), int)))
     ends, _ = end_stiffness(jax.tree.map(lambda a: a[0], ports))
     return Factors(system, transfers, links, ends, _joined(freedoms, system, ends, cushion), cushion)
 

@@ -16,6 +16,8 @@ from cupola.kernels.shell.sampling import Meshed
 from cupola.kernels.shell.statics import Solution
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import edge_zone, equivalent_thickness, stiffness
+from cupola.kernels.transfer.dense_output import ERROR_OVER_TOP_TERM
+from cupola.kernels.transfer.small import kept
 from cupola.kernels.verdict import PerCase
 
 # A field that is zero in theory, such as bending in a membrane state, has no peak of its own to measure against.
@@ -53,14 +55,18 @@ def assess(
 
     def bound(a: Array) -> Array:
         """At any angle and place, for each load case."""
-        return jnp.max(jnp.sum(a, axis=(0, 4)), axis=(0, 1))
+        return jnp.max(kept(jnp.sum(a, axis=(0, 4))), axis=(0, 1))
 
     values, changes = magnitudes(solution.response.states.values[:, :, :, ::2]), magnitudes(solution.mesh_change)
+    if (is_long := meshed.mesh.spans.is_long) is not None:
+        tops = magnitudes(jnp.broadcast_to(solution.response.states.top_term(), solution.mesh_change.shape))
+        weight = _SMOOTH_GAIN * ERROR_OVER_TOP_TERM * is_long[:, None, None, None, None]
+        changes = {name: a + weight * tops[name] for name, a in changes.items()}
     thinnest = jnp.min(thickness, axis=(0, 1, 2))
 
     def size(*terms: Array) -> Array:
         """The root mean square round the axis, as the amplitude of one wave, where it is largest."""
-        return jnp.sqrt(jnp.max(jnp.sum(sum(a**2 for a in terms), axis=(0, 4)), axis=(0, 1)))
+        return jnp.sqrt(bound(sum(a**2 for a in terms)))
 
     moving = size(values["u"], values["v"], values["w"])
     moments = [6 * values[name] / thinnest for name in ("M_s", "M_phi", "M_sphi")]

@@ -16,6 +16,7 @@ from jaxtyping import Array
 from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.wall import Stiffness
 from cupola.kernels.transfer.energy import Energy
+from cupola.kernels.transfer.small import kept
 from cupola.kernels.transfer.sparse import Entry, Sparse
 
 
@@ -86,7 +87,9 @@ def inertia_energy(point: Point, inertia: Array) -> tuple[Sparse, Sparse, Sparse
 
 def strains(point: Point, section: Stiffness, n: Entry, state: Array) -> list[Array]:
     """(e_s, e_phi, shear, k_s, k_phi, twist)."""
-    return energy(point, section, n).strains(Sparse.column(state[:4]), Sparse.column(state[4:])).arrays()
+    return [
+        kept(e) for e in energy(point, section, n).strains(Sparse.column(state[:4]), Sparse.column(state[4:])).arrays()
+    ]
 
 
 # Fields that go round the axis as v does.

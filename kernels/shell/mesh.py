@@ -1,6 +1,6 @@
 """Panels along the meridian. Their edges are planned once per study; each case adds edges at its own kinks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -22,6 +22,13 @@ class Apex(NamedTuple):
 
     plug: Array | float
     clearance: Array | float
+
+
+class Stretch(NamedTuple):
+    """Long panels about the middle of a segment whose equations are constant."""
+
+    edges: np.ndarray  # fractions of the segment
+    doublings: int
 
 
 class Kinks(NamedTuple):
@@ -81,7 +88,11 @@ def inside(start: Fraction, end: Fraction, x: Fraction) -> Spot:
 
 
 def build_mesh(
-    meridian: Meridian, edges: list[np.ndarray], apexes: tuple[Apex, Apex] | None, kinks: Kinks | None = None
+    meridian: Meridian,
+    edges: list[np.ndarray],
+    stretches: Mapping[int, Stretch],
+    apexes: tuple[Apex, Apex] | None,
+    kinks: Kinks | None,
 ) -> Mesh:
     """`edges` runs from 0 to 1 for each segment."""
     count = len(edges)
@@ -99,7 +110,14 @@ def build_mesh(
     if kinks:
         x, is_rough = _add_kinks(meridian, segment, x, kinks)
     is_start = np.flatnonzero(np.diff(segment) == 0)
-    return Mesh(Spans(segment[is_start]), x[is_start], x[is_start + 1], clear, is_rough)
+    spans = Spans(segment[is_start])
+    if stretches:
+        middles = np.convolve(np.concatenate(edges), [0.5, 0.5], "valid")[is_start]
+        is_long = np.any(
+            [(spans.of_panel == k) & (abs(middles - 0.5) < 0.5 - s.edges[0]) for k, s in stretches.items()], 0
+        )
+        spans = spans._replace(is_long=is_long, doublings=max(stretch.doublings for stretch in stretches.values()))
+    return Mesh(spans, x[is_start], x[is_start + 1], clear, is_rough)
 
 
 def _add_kinks(meridian: Meridian, segment: np.ndarray, edges: Fraction, kinks: Kinks) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from cupola.kernels.transfer.chain import Blocks
 from cupola.kernels.transfer.crossing import Equations, rates
 from cupola.kernels.transfer.dense_output import Piecewise
 from cupola.kernels.transfer.small import products, transposes
-from cupola.kernels.transfer.solve import solve, support_forces
+from cupola.kernels.transfer.solve import solve, solve_among, support_forces
 from cupola.kernels.transfer.sparse import Sparse
 
 
@@ -77,7 +77,10 @@ def _solve_harmonic(meshed: Meshed, n: Array, surface: list[Array], at_joints: B
     may_turn = 1 in loading.harmonics or (0 in loading.harmonics and loading.families == 2)
     describe = partial(_describe, shell.meridian.is_curved, may_turn and meshed.mesh.has_apex)
     along = meshed.on_panels((meshed.point, meshed.section, surface))
-    solved = solve(describe, spans, (*along, meshed.lengths), n, joints, at_joints)
+    # Without torsion, n = 0 has no v: six equations, at under half the cost of eight.
+    solver = partial(solve_among, (0, 1, 3)) if loading.harmonics == (0,) and loading.families == 1 else solve
+    pieces = 1 if spans.is_long is None else 2.0 ** (spans.doublings * spans.is_long[:, None])
+    solved = solver(describe, spans, (*along, meshed.lengths / pieces), n, joints, at_joints)
 
     point, section, loads = jax.tree.map(lambda a: a[:, ::2], along)
     values, q = jnp.moveaxis(solved.nodes, 2, 0), solved.joints

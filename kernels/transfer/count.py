@@ -16,7 +16,7 @@ from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import FINE_STEPS, exponent, exponential
 from cupola.kernels.transfer.small import Matrix, identity, invert, ldl, product, transpose
-from cupola.kernels.transfer.span import Spans, TwoPort, end_stiffness, extend
+from cupola.kernels.transfer.span import Spans, Stride, TwoPort, end_stiffness, extend
 
 _MOST_PIECES = 4096
 
@@ -56,7 +56,7 @@ def add_short_step(port: TwoPort, tally: Tally, T: Matrix, Q_step: Matrix) -> tu
     # In the factors of G, the two counts share whatever round-off has done to its smallest eigenvalues.
     L, d = ldl(port.G)
     joined = product(transpose(L), product(Q_step, L)) + identity(L) / jnp.where(d == 0, 1e-200, d)
-    port, _, pivots = extend(port, T)
+    port, _, pivots = extend(port, Stride.of(T))
     count = tally.below + _negatives(ldl(joined)[1]) - _negatives(d)
     return port, Tally(count, tally.log_determinant + _log_product(jnp.prod(pivots, axis=0)))
 

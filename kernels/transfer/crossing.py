@@ -1,6 +1,6 @@
 """The equations on one panel, and the ways to cross it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -45,17 +45,29 @@ class Equations(NamedTuple):
     length: Float[Array, " *case"]
     basis: MovingBasis | None = None
 
+    def among(self, q: Sequence[int]) -> "Equations":
+        """For those displacements alone, which the others must not be coupled to."""
+        y = [*q, *(k + self.A.shape[0] // 2 for k in q)]
+        basis = self.basis and MovingBasis(*(matrix.part(q, q) for matrix in self.basis))
+        return Equations(self.A.part(y, y), self.load and self.load.part(q, [0]), self.length, basis)
+
     def _dense(self, matrix: Sparse) -> Array:
         return matrix.dense((5, 1, *self.length.shape))
 
     def generators(self) -> Generators:
         """[A f], in the moving basis."""
         A, load, _, basis = self
-        generators = self._dense(A if basis is None else basis.generator(A))[:, :, :, 0]
+        size, cases = A.shape[0], self.length.shape
+        moved, f, columns = A if basis is None else basis.generator(A), [], 0
         if load is not None:
-            f = rates(A, Sparse((A.shape[0], 1), {}), load if basis is None else basis.R.T @ load)
-            generators = jnp.concatenate([generators, self._dense(f)[:, 0].swapaxes(1, 2)], axis=1)
-        return jnp.moveaxis(kept(generators), 2, 0)
+            f = rates(A, Sparse((size, 1), {}), load if basis is None else basis.R.T @ load).arrays()
+            columns = jnp.broadcast_shapes((5, 1, *cases), *(a.shape for a in f))[1]
+        pieces = [
+            jnp.broadcast_to(jnp.asarray(entry, jnp.float64), (5, columns if j == size else 1, *cases)).swapaxes(0, 1)
+            for i in range(size)
+            for j, entry in enumerate([*moved.row(i), *f[i : i + 1]])
+        ]
+        return jnp.moveaxis(kept(jnp.concatenate(pieces).reshape(size, -1, 5, *cases)), 2, 0)
 
     def to_state(self) -> Float[Array, "state state point *case"] | None:
         """From the moving basis to q and p."""
@@ -65,7 +77,7 @@ class Equations(NamedTuple):
         panel = cross_panel(self.generators(), self.length)
         if (back := self.to_state()) is None:
             return panel
-        return Panel(product(back[:, :, -1:], panel.whole), product(back[:, :, 2], panel.first_half), panel.growth)
+        return Panel(*(product(back[:, :, k], T) for k, T in zip((-1, -1, 2), panel[:3], strict=True)), panel.growth)
 
     def carry(self, state: Matrix) -> tuple[Matrix, Matrix]:
         """The state at the middle and the end."""

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.tables import Index
+from cupola.kernels.transfer.small import kept
 
 Fraction = Array | np.ndarray
 
@@ -34,24 +35,29 @@ class Piecewise(NamedTuple):
     def at(self, x: np.ndarray) -> Float[Array, "*state panel x column case"]:
         """At the fractions x of every panel."""
         values, slopes = ([a[..., k : k + 1, :, :] for k in range(3)] for a in self)
-        return hermite(values, slopes, x[:, None, None])
+        return kept(hermite(values, slopes, x[:, None, None]))
+
+    def top_term(self) -> Float[Array, "*state panel 1 column case"]:
+        """The factor on x^5."""
+        (start, _, end), slopes = ([a[..., k : k + 1, :, :] for k in range(3)] for a in self)
+        return 24 * (start - end) + 4 * (slopes[0] + 4 * slopes[1] + slopes[2])
 
     def within(self, panel: Index, x: Float[Array, "point case"]) -> Float[Array, "*state point column case"]:
         """At one fraction x of each of the panels named."""
 
         def rows(table: Array) -> list[Array]:
             if panel.shape[-1] == 1:
-                chosen = table[..., panel[:, 0], :, :, :]
-            else:
-                index = panel[:, None, None].reshape(*(1,) * (table.ndim - 4), len(panel), 1, 1, -1)
-                chosen = jnp.take_along_axis(table, index, axis=-4, mode="promise_in_bounds")
-            return [chosen[..., k, :, :] for k in range(3)]
+                return [table[..., panel[:, 0], k, :, :] for k in range(3)]
+            index = panel[:, None].reshape(*(1,) * (table.ndim - 4), len(panel), 1, -1)
+            return [jnp.take_along_axis(table[..., k, :, :], index, -3, mode="promise_in_bounds") for k in range(3)]
 
-        return hermite(rows(self.values), rows(self.slopes), x[:, None])
+        return kept(hermite(rows(self.values), rows(self.slopes), x[:, None]))
 
 
 # The quintic misses a wave of unit amplitude by 3.2e-6 growth^6, and a damped wave's peak is a third of its amplitude.
 _ERROR_AT_UNIT_GROWTH = 1e-5
+# On a long panel that bound is useless. There the worst is a fast wave that has not died away, and spoils one slope.
+ERROR_OVER_TOP_TERM = 0.015
 
 
 def interpolation_error(growth: Float[Array, " *case"]) -> Float[Array, " *case"]:

@@ -26,13 +26,10 @@ MAX_GROWTH = 2.0
 
 
 class Panel(NamedTuple):
-    whole: Float[Array, "row column mesh *case"]  # mesh 0 takes two steps, mesh 1 takes one
+    fine: Matrix  # in two steps
+    coarse: Matrix  # in one
     first_half: Matrix
     growth: Float[Array, " *case"]  # length times the largest |eigenvalue| of A
-
-    def middle(self, start: Matrix, end: Matrix) -> Matrix:
-        """The state half way, given better ones at the ends: the first step makes half of the error of both."""
-        return advance(self.first_half, start) + (end - advance(self.whole[:, :, 0], start)) / 2
 
 
 Step = tuple[int, int, int]  # the points of the panel at which it starts, passes and ends
@@ -54,7 +51,7 @@ def cross_panel(generators: Generators, length: Float[Array, " *case"]) -> Panel
     (first, _), (second, _), (coarse, growth) = (
         exponential(exponent(generators, step, length)) for step in (*FINE_STEPS, _COARSE_STEP)
     )
-    return Panel(jnp.stack([compose(second, first), coarse], axis=2), first, growth)
+    return Panel(compose(second, first), coarse, first, growth)
 
 
 def carry(generators: Generators, length: Float[Array, " *case"], state: Matrix) -> Float[Array, "2 row load *case"]:
@@ -77,10 +74,10 @@ def advance(transfer: Matrix, state: Matrix) -> Matrix:
     return kept(moved + transfer[:, len(state) :] if transfer.shape[1] > len(state) else moved)
 
 
-def largest_root(trace_of_square: Any, trace_of_fourth: Any, size: int) -> Any:
-    """About the largest |eigenvalue| of a matrix, whatever its scaling. For NumPy and JAX arrays alike."""
+def largest_root(trace_of_square: Any, trace_of_fourth: Any) -> Any:
+    """About the largest |eigenvalue| of a matrix that has four or eight large ones, whatever its scaling."""
     xp = trace_of_square.__array_namespace__()
-    return xp.sqrt(xp.maximum(abs(trace_of_square) / size, xp.sqrt(2 * abs(trace_of_fourth) / size)))
+    return xp.sqrt(xp.maximum(abs(trace_of_square) / 8, xp.sqrt(abs(trace_of_fourth) / 4)))
 
 
 def exponential(x: Matrix, pieces: Callable[[Array], Array] | None = None) -> tuple[Matrix, Array]:
@@ -91,7 +88,7 @@ def exponential(x: Matrix, pieces: Callable[[Array], Array] | None = None) -> tu
     """
     x2 = product(x, x)
     x3, x4 = product(x2, x), product(x2, x2)
-    root = largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))), len(x))
+    root = largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))))
     terms: Any = np.array([1 / factorial(k) for k in range(1, 13)])
     if pieces is not None:
         share = 1 / pieces(root)

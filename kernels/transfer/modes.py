@@ -105,7 +105,7 @@ def find_mode(pencil: Pencil, frozen: Pencil, eigenvalue: PerCase, seed: Array |
     value = eigenvalue * (1 - DETUNING)
     spans, (shared, joints) = frozen.spans, frozen.at(value)
     crossed = jax.lax.map(lambda panel: frozen.describe(panel, shared).cross(), frozen.panels)
-    fine, coarse = crossed.whole[..., 0, :], crossed.whole[..., 1, :]
+    fine, coarse = crossed.fine, crossed.coarse
     factors, half = factorise(fine, spans, joints, frozen.cushion), fine.shape[1] // 2
     stiffening = jax.jvp(lambda value: frozen.at(value)[1].stiffness, (value,), (value,))[1]
 

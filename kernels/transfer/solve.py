@@ -1,23 +1,28 @@
 """The boundary value problem of a chain of spans: solved on two meshes at once, and differentiated implicitly."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.transfer.chain import Blocks, Chain, Joints, at_end, at_start, displacements, eliminate
 from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.cushion import Cushion
-from cupola.kernels.transfer.magnus import RICHARDSON, Panel
-from cupola.kernels.transfer.small import products, transposes
+from cupola.kernels.transfer.doubling import doubled
+from cupola.kernels.transfer.magnus import RICHARDSON, advance
+from cupola.kernels.transfer.small import Matrix, kept, products, transposes
 from cupola.kernels.transfer.span import (
     Carried,
     EndStiffness,
     Link,
     Spans,
     Stack,
+    Stride,
+    TwoPort,
     condense,
     condense_loads,
     end_stiffness,
@@ -35,7 +40,6 @@ class Factors(NamedTuple):
     ends: EndStiffness
     chain: Chain
     cushion: Cushion | None
-    loads: Carried  # those in the columns of the transfer matrices
 
     def substitute(
         self, spans: Spans, sources: Stack, load: Blocks, shift: Blocks | None = None
@@ -56,9 +60,13 @@ class Factors(NamedTuple):
 def factorise(transfers: Stack, spans: Spans, joints: Joints, cushion: Cushion | None = None) -> Factors:
     if cushion is not None:
         transfers, joints = cushion.transfer(transfers), cushion.joints(joints)
-    links, ports = condense(transfers, spans)
+    links, ports, _ = condense(transfers, spans)
+    return _joined(transfers, links, ports, joints, cushion)
+
+
+def _joined(transfers: Stack, links: Link, ports: TwoPort, joints: Joints, cushion: Cushion | None) -> Factors:
     ends, _ = jax.vmap(end_stiffness)(ports)
-    return Factors(transfers, links, ends, eliminate(ends, joints), cushion, own_loads(links, ports))
+    return Factors(transfers, links, ends, eliminate(ends, joints), cushion)
 
 
 def support_forces(nodes: Ends, q: Blocks, spans: Spans, stiffness: Blocks, load: Blocks | float = 0.0) -> Blocks:
@@ -76,37 +84,76 @@ class States(NamedTuple):
     round_off: Float[Array, " case"]
 
 
+def solve(describe: Describe, spans: Spans, *inputs: Any) -> States:
+    """The inputs are the panels' data, the data that they share, the joints, and the loads on these."""
+    # Long panels have no transfer matrix to differentiate, so JAX is left to follow every operation.
+    return _implicit(describe, spans, *inputs) if spans.is_long is None else _solve(describe, spans, *inputs)[0]
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def solve(describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks) -> States:
-    return _solve(describe, spans, panels, shared, joints, load)[0]
+def _implicit(describe: Describe, spans: Spans, *inputs: Any) -> States:
+    return _solve(describe, spans, *inputs)[0]
 
 
 def _solve(
     describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks
-) -> tuple[States, Panel, Factors]:
-    crossed = jax.lax.map(lambda panel: describe(panel, shared).cross(), panels)
+) -> tuple[States, Stack, Factors]:
+    def cross(panel: tuple[Any, Array | None]) -> tuple[Stride, tuple]:
+        fine, coarse, first_half, growth = describe(panel[0], shared).cross()
+        both = kept(jnp.stack([fine, coarse], axis=2))
+        # With better states at the ends, the middle gains half of what the end does: each step makes half the error.
+        stride, to_middle = short = Stride.of(both), first_half - fine / 2
+
+        def long() -> tuple[Stride, Matrix]:
+            stride, to_middle = doubled(both, spans.doublings)
+            return stride, to_middle[:, :, 0]
+
+        if panel[1] is not None:
+            stride, to_middle = jax.lax.cond(panel[1], long, lambda: short)
+        return stride, (both, first_half, to_middle, growth)
+
+    links, ports, (transfers, first_half, to_middle, growth) = condense((panels, spans.is_long), spans, cross)
     joints, load = jax.tree.map(lambda a: jnp.stack([a, a], axis=-2), (joints, load))
-    factors = factorise(crossed.whole, spans, joints)
-    ends, q = factors.finish(spans, factors.loads, load)
+    factors = _joined(transfers, links, ports, joints, None)
+    ends, q = factors.finish(spans, own_loads(links, ports), load)
 
     def change(both: Array) -> Array:
         return both[..., 0, :] - both[..., 1, :]
 
     # Richardson's extrapolation raises the order from four to six.
-    best, q = (both[..., 0, :] + change(both) / RICHARDSON for both in (ends, q))
-    nodes = jnp.stack([best[:, 0], jax.vmap(Panel.middle)(crossed, best[:, 0], best[:, 1]), best[:, 1]], axis=1)
-    growth, round_off = jnp.max(crossed.growth, axis=0), jnp.max(factors.chain.round_off[:, 0], axis=0)
-    return States(nodes, q, change(ends), growth, round_off), crossed, factors
+    best, q = (kept(both[..., 0, :] + change(both) / RICHARDSON) for both in (ends, q))
+    start, end = known, gain = best[:, 0], best[:, 1]
+    if spans.is_long is not None:
+        is_long, is_force = spans.is_long[:, None, None, None], np.arange(best.shape[2])[:, None, None] >= len(q[0])
+        known, gain = jnp.where(is_long & is_force, end, start), jnp.where(is_long, 0.0, end)
+    nodes = kept(jnp.stack([start, jax.vmap(advance)(to_middle, known) + gain / 2, end], axis=1))
+    round_off = jnp.max(factors.chain.round_off[:, 0], axis=0)
+    return States(nodes, q, change(ends), jnp.max(growth, axis=0), round_off), first_half, factors
 
 
-@solve.defjvp
+@_implicit.defjvp
 def _solve_jvp(describe: Describe, spans: Spans, inputs: tuple, changes: tuple) -> tuple[States, States]:
-    states, crossed, factors = _solve(describe, spans, *inputs)
+    states, first_half, factors = _solve(describe, spans, *inputs)
     fine = jax.tree.map(lambda a: a[..., 0, :], factors)
-    nodes, q = state_change(
-        describe, spans, Solved(states.nodes, states.joints, crossed.first_half, fine), inputs, changes
-    )
+    nodes, q = state_change(describe, spans, Solved(states.nodes, states.joints, first_half, fine), inputs, changes)
     return states, jax.tree.map(jnp.zeros_like, states)._replace(nodes=nodes, joints=q)
+
+
+def solve_among(
+    q: Sequence[int], describe: Describe, spans: Spans, panels: Any, shared: Any, joints: Joints, load: Blocks
+) -> States:
+    """When only those displacements are loaded, and the others are not coupled to them and so stay zero."""
+    size, at = load.shape[1], np.array(q)
+    stiffness, rows, basis = (a[:, at][:, :, at] for a in joints[:3])
+    fewer = Joints(stiffness, rows, basis, joints.held[:, at], None if joints.loose is None else joints.loose[:, at])
+    states = solve(lambda *data: describe(*data).among(q), spans, panels, shared, fewer, load[:, at])
+
+    def widened(a: Array) -> Array:
+        parts = iter(jnp.unstack(a, axis=-3))
+        rows = range(size * a.shape[-3] // len(q))
+        return jnp.stack([next(parts) if k % size in q else jnp.zeros_like(a[..., 0, :, :]) for k in rows], axis=-3)
+
+    return States(*map(widened, states[:3]), *states[3:])
 
 
 class Solved(NamedTuple):

@@ -9,6 +9,7 @@ G is the compliance at the far end with the start held, and Q the stiffness at t
 Spans are laid end to end in one scan, so compilation does not grow with their number.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -35,6 +36,9 @@ class Spans(NamedTuple):
     """Which span each panel belongs to; they come in order."""
 
     of_panel: Int[np.ndarray, " panel"]
+    # A long panel has constant equations, and is described by one of 2^doublings equal pieces.
+    is_long: Bool[np.ndarray, " panel"] | None = None
+    doublings: int = 0
 
     @property
     def is_first(self) -> Bool[np.ndarray, " panel"]:
@@ -75,6 +79,20 @@ def _blocks(a: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     return a[:, : len(a)], a[:, len(a) : 2 * len(a)], a[:, 2 * len(a) :]
 
 
+class Stride(NamedTuple):
+    """(q - soft p, turn p) at its end is T y at its start. `turn` and `soft` stand in the columns of p."""
+
+    T: Matrix
+    turn: Matrix
+    soft: Matrix
+
+    @staticmethod
+    def of(T: Matrix) -> "Stride":
+        """An ordinary transfer matrix."""
+        zero = jnp.zeros_like(T[: len(T) // 2])
+        return Stride(T, zero + np.roll(identity(zero), len(zero), axis=1), zero)
+
+
 class Link(NamedTuple):
     """How a panel joins the span before it: at its end q = ahead (q0, p, 1), and at its start p = -back (q0, p, 1)."""
 
@@ -105,32 +123,43 @@ class EndStiffness(NamedTuple):
         return product(transpose(self.coupling), start_q) + product(self.far, end_q - d)
 
 
-def extend(port: TwoPort, T: Matrix) -> tuple[TwoPort, Matrix, Float[Array, "row *case"]]:
-    """The span made one transfer matrix longer, the link's `back`, and the pivots of W.
+def extend(port: TwoPort, stride: Stride) -> tuple[TwoPort, Matrix, Float[Array, "row *case"]]:
+    """The span made one stride longer, the link's `back`, and the pivots of W.
 
     T gives the new state from (q0, p, 1) with the old p, whose factor in the new p is W. The two are then exchanged.
     """
-    half = len(T) // 2
-    state = kept(multiply(T, port.ahead) + columns(T, half))
+    half = len(port.ahead)
+    state = kept(multiply(stride.T, port.ahead) + columns(stride.T, half))
     q, p = state[:half], state[half:]
     W_inverse, pivots = invert(_blocks(p)[1])
-    swap = -np.roll(identity(p), half, axis=1)
-    back = product(W_inverse, kept(columns(swap + 0 * p, half, 2 * half, p)))
-    ahead = kept(columns(0 * q, half, 2 * half, q) - multiply(_blocks(q)[1], back))
-    return TwoPort(ahead, kept(port.behind + multiply(transpose(_blocks(port.ahead)[0]), back))), back, pivots
+    back = product(W_inverse, kept(columns(-stride.turn, half, 2 * half, p)))
+    ahead = kept(columns(stride.soft, half, 2 * half, q) - multiply(_blocks(q)[1], back))
+    return TwoPort(ahead, port.behind + product(transpose(_blocks(port.ahead)[0]), back)), back, pivots
 
 
-def condense(transfers: Stack, spans: Spans) -> tuple[Link, TwoPort]:
-    """The link of every panel, and the two-port of every span."""
-    empty = TwoPort.empty(transfers[0])
+def _given(T: Matrix) -> tuple[Stride, None]:
+    return Stride.of(kept(T)), None
 
-    def add(port: TwoPort, panel: tuple[Matrix, Array]) -> tuple[TwoPort, tuple[Link, Matrix]]:
-        port, back, _ = extend(port if spans.is_single else port.unless(panel[1], empty), kept(panel[0]))
-        return port, (Link(port.ahead, back), port.behind)
 
-    last, (links, behind) = jax.lax.scan(add, empty, (transfers, jnp.asarray(spans.is_first)))
+def condense(
+    panels: Any, spans: Spans, cross: Callable[[Any], tuple[Stride, Any]] = _given
+) -> tuple[Link, TwoPort, Any]:
+    """The link of every panel, the two-port of every span, and whatever `cross` gives beside each stride.
+
+    By default the panels are transfer matrices. Otherwise each is used as it is made, while it is in the cache.
+    """
+
+    def add(port: TwoPort, panel: tuple[Any, Array]) -> tuple[TwoPort, tuple[Link, Matrix, Any]]:
+        stride, beside = cross(panel[0])
+        port, back, _ = extend(port if spans.is_single else port.unless(panel[1], TwoPort.empty(stride.T)), stride)
+        return port, (Link(port.ahead, back), port.behind, beside)
+
+    cross = jax.jit(cross)  # so that it is traced once
+    like = jax.eval_shape(cross, jax.tree.map(lambda a: a[0], panels))[0].T
+    empty = TwoPort.empty(jnp.zeros(like.shape, like.dtype))
+    last, (links, behind, besides) = jax.lax.scan(add, empty, (panels, jnp.asarray(spans.is_first)))
     ports = jax.tree.map(lambda a: a[None], last) if spans.is_single else spans.at_ends(TwoPort(links.ahead, behind))
-    return links, ports
+    return links, ports, besides
 
 
 def end_stiffness(port: TwoPort) -> tuple[EndStiffness, Float[Array, "row *case"]]:

@@ -32,6 +32,9 @@ class Sparse:
     def row(self, i: int) -> list[Entry]:
         return [self.entries.get((i, j), 0) for j in range(self.shape[1])]
 
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Sparse":
+        return Sparse.of([[self.entries.get((i, j), 0) for j in columns] for i in rows])
+
     def flat(self) -> list[Entry]:
         return [x for i in range(self.shape[0]) for x in self.row(i)]
 

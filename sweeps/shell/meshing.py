@@ -10,10 +10,11 @@ import jax
 import numpy as np
 
 from cupola.kernels.shell.equations import energy
-from cupola.kernels.shell.mesh import Apex
+from cupola.kernels.shell.mesh import Apex, Stretch
 from cupola.kernels.transfer.dense_output import allowed_growth
 from cupola.kernels.transfer.magnus import MAX_GROWTH, largest_root
 from cupola.sweeps.expressions import Switch, switches
+from cupola.sweeps.shell.stretches import plan_stretch
 from cupola.sweeps.shell.survey import GRID, Along, Findings
 from cupola.sweeps.shell.tables import POSITION
 
@@ -32,12 +33,16 @@ class MeshPlan(NamedTuple):
     knots: list[np.ndarray]  # fractions of each segment that must be edges
     apexes: tuple[Apex, Apex]
     slots: list[tuple[int, int]]  # (segment, switch) to look for kinks at
+    stretches: dict[int, Stretch]  # by segment; their edges are its knots
     hardest_level: int  # the rung that the most demanding probe should need
 
     def _pieces(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each segment, the count at its knots and the panels between them."""
         at_knots = [np.interp(knots, GRID, counts) for knots, counts in zip(self.knots, self.counts, strict=True)]
-        return [(counts, np.ceil(np.diff(counts)).clip(1).astype(int)) for counts in at_knots]
+        pieces = [(counts, np.ceil(np.diff(counts)).clip(1).astype(int)) for counts in at_knots]
+        for segment in self.stretches:
+            pieces[segment][1][1:-1] = 1
+        return pieces
 
     def panels(self, level: int) -> np.ndarray:
         return np.array([panels.sum() for _, panels in self._pieces()]) * 2**level
@@ -57,6 +62,7 @@ class Demands(NamedTuple):
     modes: int  # of vibration, in each harmonic
     buckles: bool
     knots: list[np.ndarray]
+    uniform: list[int]  # the segments that may have long panels
 
 
 def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]], tolerance: float) -> MeshPlan:
@@ -100,22 +106,26 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
     size = np.minimum.accumulate((size + _GRADING * GRID)[:, ::-1], axis=1)[:, ::-1] - _GRADING * GRID
     density = within.any(axis=-1) / np.maximum(size, 1e-14)
     counts = np.pad(np.cumsum((density[:, 1:] + density[:, :-1]) / 2 * np.diff(GRID), axis=1), ((0, 0), (1, 0)))
-    return MeshPlan(
-        counts, demands.knots, apexes, _slots(found, kinks), int(np.log2(needs.max() / needs[ordinary].max()) + 0.99)
-    )
+    stretches, knots = {}, list(demands.knots)
+    for i in demands.uniform:
+        rates = [np.linalg.eigvals(_generator(found, (i, 0), n)) * found.length[i, :, None] for n in harmonics]
+        if stretch := plan_stretch(np.array(rates)[:, ordinary].ravel(), 1 / counts[i, -1], tolerance):
+            stretches[i], knots[i] = stretch, np.array([0, *stretch.edges, 1])
+    hardest_level = int(np.log2(needs.max() / needs[ordinary].max()) + 0.99)
+    return MeshPlan(counts, knots, apexes, _slots(found, kinks), stretches, hardest_level)
+
+
+def _generator(found: Findings, where: int | tuple[int, int], n: int) -> np.ndarray:
+    point, section = jax.tree.map(lambda a: a[where], (found.point, found.section))
+    entries = np.broadcast_arrays(*energy(point, section, n).generator().flat())
+    return np.stack(entries, axis=-1).reshape(*point.r.shape, 8, 8)
 
 
 def _roots(found: Findings, n: int) -> Along:
     """The fastest rate at which a solution can grow or wave, per metre."""
-    roots = []
     with np.errstate(all="ignore"):
-        for segment in range(len(found.length)):
-            point, section = jax.tree.map(lambda a, i=segment: a[i], (found.point, found.section))
-            entries = np.broadcast_arrays(*energy(point, section, n).generator().flat())
-            A = np.stack(entries, axis=-1).reshape(*point.r.shape, 8, 8)
-            square = A @ A
-            roots.append(largest_root(np.einsum("...ii", square), np.einsum("...ij,...ji", square, square), 8))
-    return np.array(roots)
+        squares = (np.linalg.matrix_power(_generator(found, segment, n), 2) for segment in range(len(found.length)))
+        return np.array([largest_root(np.einsum("...ii", a), np.einsum("...ij,...ji", a, a)) for a in squares])
 
 
 def _waviness(values: Along) -> Along:

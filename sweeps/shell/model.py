@@ -29,7 +29,7 @@ from cupola.sweeps.shell.faults import Sampled, find_faults
 from cupola.sweeps.shell.meshing import APEX_TOLERANCE, Demands, plan_mesh
 from cupola.sweeps.shell.references import missing_mass
 from cupola.sweeps.shell.spread import find_harmonics
-from cupola.sweeps.shell.survey import Findings, describe_edge_zones, find_knots, find_switches, survey
+from cupola.sweeps.shell.survey import Findings, describe_edge_zones, find_knots, find_switches, find_uniform, survey
 from cupola.sweeps.shell.tables import Static
 
 if TYPE_CHECKING:
@@ -56,8 +56,14 @@ class ShellModel(Model):
         self.switches = find_switches(self.table)
         found, vibration = self._survey_probes(study, probes), self.analyses.vibration
         harmonics = (*self.harmonics.solved, *(vibration.harmonics if vibration else ()))
+        # Long panels cannot count eigenvalues, and are slow to differentiate.
+        is_plain = not (self.analyses.has_eigenvalues or study.sensitivities or study.optimize)
         demands = Demands(
-            harmonics, vibration.modes if vibration else 0, self.analyses.buckling is not None, find_knots(self.table)
+            harmonics,
+            vibration.modes if vibration else 0,
+            self.analyses.buckling is not None,
+            find_knots(self.table),
+            find_uniform(self.table) if is_plain else [],
         )
         self.plan = plan_mesh(found, demands, self.switches, self.tolerance)
         if found.closed.any() and self.tolerance < APEX_TOLERANCE:
@@ -171,7 +177,7 @@ class ShellModel(Model):
             static_share = _TIP_PLUG * (max(self.harmonics.solved) > 0)
             share = _TIP_PLUG_FOR_COUNTING if self.analyses.has_eigenvalues else static_share
             apexes = widen_at_tips(shell, self.plan.apexes, share)
-        return build_mesh(shell.meridian, self.plan.edges(level), apexes, kinks)
+        return build_mesh(shell.meridian, self.plan.edges(level), self.plan.stretches, apexes, kinks)
 
     def _solve(
         self, level: int, names: tuple[str, ...], tolerance: float, values: Float[Array, "parameter case"]

@@ -11,7 +11,7 @@ from cupola.kernels.shell.meridian import Point
 from cupola.kernels.shell.mesh import Spot
 from cupola.kernels.shell.sampling import sample
 from cupola.kernels.shell.wall import Stiffness, edge_zone, equivalent_thickness
-from cupola.sweeps.expressions import Switch, Tree, knots, switches
+from cupola.sweeps.expressions import Switch, Tree, knots, names_in, switches
 from cupola.sweeps.faults import Fault
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.assemble import assemble_loading, assemble_shell, loaded_segments, variables_at
@@ -58,6 +58,16 @@ def find_knots(model: ShellTable) -> list[np.ndarray]:
         for segment in segments:
             found[segment] |= knots(tree)
     return [np.array(sorted(fractions)) for fractions in found]
+
+
+def find_uniform(model: ShellTable) -> list[int]:
+    """The cylinders whose wall and loads are the same all along, whatever the parameters."""
+    varying = {i for tree, segments in _formulas(model) if not names_in(tree).isdisjoint(POSITION) for i in segments}
+    return [
+        i
+        for i, segment in enumerate(model.segments)
+        if segment.to[0] == model.joints[i][0] and not segment.center and segment.radius is None and i not in varying
+    ]
 
 
 def find_switches(model: ShellTable) -> dict[Switch, list[int]]:

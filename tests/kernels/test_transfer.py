@@ -45,9 +45,9 @@ def test_sparse_algebra_matches_dense(seed):
 
 def test_constant_equations_give_the_exponential_with_its_load_columns():
     generator = np.random.default_rng(0).normal(size=(8, 10)) * 0.3
-    panel = cross_panel(jnp.broadcast_to(generator[:, :, None, None], (8, 10, 5, 1)), jnp.ones(1))
+    panel = cross_panel(jnp.broadcast_to(generator[:, :, None], (5, 8, 10, 1)), jnp.ones(1))
     exact = expm(np.vstack([generator, np.zeros((2, 10))]))[:8]
-    np.testing.assert_allclose(panel.whole[:, :, 0, 0], exact, atol=1e-12)
+    np.testing.assert_allclose(panel.fine[:, :, 0], exact, atol=1e-12)
 
 
 def test_interpolation_keeps_within_its_bound():
@@ -70,7 +70,8 @@ def beam_on_bed(edges, taper):
             G=Sparse.of([[0], [1]]),
             C=Sparse.of([[1 + taper * s, 0], [0, 4]]),
         )
-        return Equations(energy.generator(), Sparse.column([1 + taper * s, 0]), ends[1:] - ends[0]).cross().whole
+        panel = Equations(energy.generator(), Sparse.column([1 + taper * s, 0]), ends[1:] - ends[0]).cross()
+        return jnp.stack([panel.fine, panel.coarse], axis=2)
 
     transfers = jax.lax.map(one_panel, jnp.stack([edges[:-1], edges[1:]], axis=1))
     held = jnp.broadcast_to(np.array([True, False])[:, None, None, None], (2, 2, 2, 1))
