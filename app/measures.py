@@ -24,10 +24,10 @@ class Measure(NamedTuple):
     title: str
     units: str
     higher_is_better: bool | None  # None if that is not known
-    index: tuple[int | slice, ...]  # along the output's own dimensions
+    place: tuple[int | slice, ...]  # along the output's own dimensions
 
     def of(self, block: Block) -> np.ndarray:
-        values = block.read(self.name)[(slice(None), *self.index)].reshape(len(block.status), -1)
+        values = block.read(self.name)[(slice(None), *self.place)].reshape(len(block.status), -1)
         if values.dtype.kind == "c" or (values.shape[1] > 1 and not self.higher_is_better):
             values = np.abs(values)
         return (np.fmin if self.higher_is_better else np.fmax).reduce(values, axis=1)
@@ -40,8 +40,8 @@ def measures(results: Results, names: Sequence[str] | None, labels: Mapping[str,
         stored = [name for name in reader.outputs if name not in _ABOUT_THE_SOLVER]
         names = [name for name in family.main if name in stored]
         names = names or [name for name in stored if not reader.outputs[name] and name != "objective"]
-        if results.is_optimised and results.goal not in names:
-            names = ["objective", *names]
+        if results.is_optimised:
+            names = list(dict.fromkeys([results.goal if results.goal in stored else "objective", *names]))
         names = names or [name for name in stored if not name.startswith(("station_", "edge_"))]
     found = []
     for name in names:
@@ -52,16 +52,18 @@ def measures(results: Results, names: Sequence[str] | None, labels: Mapping[str,
         if chosen := [f"{dim} {label(reader.labels(dim).tolist()[labels[dim]])}" for dim in dims if dim in labels]:
             title += f" ({', '.join(chosen)})"
         direction = is_capacity if is_capacity or name in family.main else None
-        index = tuple(labels.get(dim, slice(None)) for dim in dims)
-        found.append(Measure(name, title, results.output_units(name), direction, index))
+        place = tuple(labels.get(dim, slice(None)) for dim in dims)
+        found.append(Measure(name, title, results.output_units(name), direction, place))
     return found
 
 
 class Limits:
-    """The user's limits; without any, those under [optimize] of a study that was only swept."""
+    """The user's; without any, those under [optimize] of a study that was only swept, or else the kind's checks."""
 
     def __init__(self, results: Results, texts: Sequence[str] | None) -> None:
         self._results, table = results, results.study.schema.optimize
+        if not texts and not table:
+            texts = [f"{name} <= 1" for name in family_of(results.study).checks if name in results.reader.outputs]
         self.limits = [self._read(text) for text in texts or ()]
         self.unjudged: list[str] = []
         for text in table.subject_to if table and not texts and not results.is_optimised else ():

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from cupola.storage.layout import STATUS
 from cupola.storage.reader import WARNINGS, Block, Reader
 from cupola.sweeps.cases import CASE
 from cupola.sweeps.errors import StudyError, suggest
+from cupola.sweeps.expressions import Tree, evaluate
 from cupola.sweeps.study import Study
 from cupola.wording import printable, settings
 
@@ -115,6 +116,11 @@ class Case:
         return printable(self.study.schema.title)
 
     @property
+    def schema(self) -> Any:
+        """With the tables that its kind adds."""
+        return self.study.schema
+
+    @property
     def vector(self) -> np.ndarray:
         return np.array(list(self.values.values()), float)
 
@@ -138,6 +144,18 @@ class Case:
     @property
     def outputs(self) -> Mapping[str, tuple[str, ...]]:
         return self.block.reader.outputs if self.block and self.is_solved else {}
+
+    def number(self, tree: Tree, **variables: Any) -> Any:
+        """A key of the study in this case."""
+        known = {name: np.float64(value) for name, value in self.values.items()} | variables
+        with np.errstate(all="ignore"):
+            return evaluate(np, tree, known.__getitem__)
+
+    def along(self, dim: str, trees: Sequence[Tree]) -> np.ndarray:
+        """The values along a dimension that the study lists. If any is a formula, its labels only number them."""
+        assert self.block is not None
+        labels = self.block.reader.labels(dim)
+        return labels if self.block.reader.units(dim) else np.array([self.number(trees[k]) for k in labels])
 
     def chosen(self, dim: str) -> Any:
         """The label that the user chose along a dimension, or None."""

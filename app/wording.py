@@ -40,6 +40,8 @@ def scale_for(values: Any, units: str) -> tuple[float, str]:
         return next(((factor, prefix + units) for factor, prefix in _PREFIXES if size >= factor), (1.0, units))
     if units in ("m", "rad") and 0 < size < 0.5:
         return 1e-3, f"m{units}"
+    if units == "m/N":
+        return 1e-6, "mm/kN"
     return (1e3, "t") if units == "kg" and size >= 1e4 else (1.0, units)
 
 
@@ -69,7 +71,8 @@ def label(value: Any) -> str:
 
 
 def settings(values: Mapping[str, Any], units: Mapping[str, str] | None = None) -> str:
-    return ", ".join(f"{name} = {label(x)} {(units or {}).get(name, '')}".rstrip() for name, x in values.items())
+    words = (f"{name} = {label(x)} {(units or {}).get(name, '')}".rstrip() for name, x in values.items())
+    return ", ".join(re.sub(" degree$", "°", word) for word in words)
 
 
 def in_si(text: str, units: str, key: str) -> float:

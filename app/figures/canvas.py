@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from cupola.results import Case
 from cupola.sweeps.keys import DEFAULT_CASE
@@ -32,7 +33,7 @@ _STYLE = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
     **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), GREY),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 9,
@@ -106,7 +107,7 @@ def under(load_case: str) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    return textwrap.fill(printable(text), width, max_lines=4)
+    return textwrap.fill(printable(text), width, max_lines=4, break_long_words=False)
 
 
 def panels(figure: Figure, count: int, **sharing: Any) -> list[Axes]:
@@ -128,7 +129,7 @@ def key(figure: Figure, entries: dict[str, Any]) -> None:
     left, bottom, width, height = engine.get()["rect"]
     room = (0.08 + 0.18 * math.ceil(len(names) / columns)) / HEIGHT
     engine.set(rect=(left, bottom + room, width, height - room))
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom - 0.01)}
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, bottom - 0.01)}
     for handle in figure.legend(list(entries.values()), names, ncols=columns, **place).get_lines():
         handle.set_markersize(max(handle.get_markersize(), 4))
 
@@ -162,7 +163,7 @@ def whole_numbers(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def first_few(items: Sequence[Any], most: int, what: str, option: str) -> tuple[list[Any], str]:
+def first_few(items: Sequence[Any] | np.ndarray, most: int, what: str, option: str) -> tuple[list[Any], str]:
     """As many as fit, and a remark if that is not all."""
     remark = f"Only the first {most} of {len(items)} {what} are drawn; choose with {option}."
     return list(items[:most]), remark * (len(items) > most)

@@ -12,7 +12,7 @@ from cupola.view import NothingToDraw, View
 
 def draw(view: View, wanted: list[str]) -> dict[str, Figure]:
     """Those wanted; by default all that there is something to draw for."""
-    known, drawn = figures_of(view.case.study), {}
+    known, drawn = figures_of(view.case.study), dict[str, Figure]()
     for name in wanted:
         if name not in known:
             raise StudyError("--figure", f"this kind of model has no figure '{name}'", suggest(name, known))

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from cupola.figures import canvas, soil_parts, symbols
 from cupola.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED
-from cupola.figures.listing import listing
-from cupola.figures.soil_parts import CONCRETE, as_line, described, geometry, stated
+from cupola.figures.listing import listing, stated
+from cupola.figures.soil_parts import CONCRETE, as_line, described, geometry
 from cupola.view import View
 from cupola.wording import quantity
 

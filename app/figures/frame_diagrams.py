@@ -15,7 +15,13 @@ from cupola.results import Case
 from cupola.view import NothingToDraw, View
 from cupola.wording import label, peak, quantity, span
 
-_TITLES = {"M": "bending moment", "V": "shear force", "N": "axial force", "uy": "deflection", "ux": "movement along x"}
+_TITLES = {
+    "M": "bending moment",
+    "V": "shear force",
+    "N": "axial force",
+    "uy": "movement along y",
+    "ux": "movement along x",
+}
 _MOST_LABELLED = 12  # members
 
 
@@ -31,7 +37,7 @@ def on_stations(array: xr.DataArray) -> str:
 def diagram_page(case: Case, frame: Frame, heading: str, remarks: list[str], lines: Mapping[str, Any]) -> Figure:
     """`lines` has, for each field, the arrays along the members by their names in the legend."""
     signs = "Moments are drawn on the side in tension." if "M" in lines else ""
-    figure, entries = canvas.page(case, heading, [*remarks, signs]), {}
+    figure, entries = canvas.page(case, heading, [*remarks, signs]), dict[str, Any]()
     beam = figure.subplots(len(lines), sharex=True, squeeze=False)[:, 0] if frame.is_beam else None
     grid = canvas.panels(figure, len(lines)) if beam is None else beam
     for axes, (name, arrays) in zip(grid, lines.items(), strict=True):
@@ -58,7 +64,9 @@ def _chart(axes: Axes, frame: Frame, name: str, arrays: Mapping[str, xr.DataArra
     axes.plot(symbols.broken(frame.ends.real), symbols.broken(0 * frame.ends.real), color=INK, lw=1.2)
     held = [frame.nodes[support["node"]].real for support in frame.drawn["supports"]]
     axes.plot(held, np.zeros(len(held)), marker=6, ls="", color=INK, ms=7, clip_on=False)
-    axes.set(ylabel=title, title=f"{_TITLES[name.strip('|')]}: {span(list(arrays.values()), first.units)}")
+    axes.set(
+        ylabel=title, title=f"{_TITLES[name.strip('|')]}: {span(list(arrays.values()), first.units)} at the stations"
+    )
     axes.yaxis.set_inverted(name == "M")
     return entries
 
@@ -68,6 +76,7 @@ def _on_members(axes: Axes, frame: Frame, name: str, arrays: Mapping[str, xr.Dat
     place, (factor, units) = frame.at(first.station.values), canvas.scale_for(largest, first.units)
     side = frame.directions * (-1j if name == "M" else 1j)
     skeleton(axes, frame, width=1.2)
+    _leave_room(axes, frame)
     for (legend, array), colour in zip(arrays.items(), COLOURS, strict=False):
         tips = place + side * array.values * 0.13 * frame.size / (largest or 1)
         entries[legend] = symbols.line(
@@ -75,7 +84,7 @@ def _on_members(axes: Axes, frame: Frame, name: str, arrays: Mapping[str, xr.Dat
         )
         for k, values in enumerate(array.values):
             symbols.area(axes, place[k], tips[k], color=colour, alpha=0.16)
-            if peak(values) > (0.03 if len(place) <= _MOST_LABELLED else 0.999) * largest:
+            if peak(values) > (0.1 if len(place) <= _MOST_LABELLED else 0.999) * largest:
                 for i in _worth_a_label(values, largest):
                     inward = frame.directions[k, 0] * ((i == 0) - (i == len(values) - 1))
                     away = side[k, 0] * np.sign(values[i]) + inward
@@ -91,8 +100,15 @@ def _worth_a_label(values: np.ndarray, largest: float) -> set[int]:
     return {index for index, size in ends.items() if size > 0.03 * largest}
 
 
+def _leave_room(axes: Axes, frame: Frame) -> None:
+    """So that the frame has one size in every panel."""
+    corners = (frame.ends.reshape(-1, 1) + 0.13 * frame.size * np.array([1 + 1j, -1 - 1j])).ravel()
+    axes.update_datalim(np.column_stack([corners.real, corners.imag]))
+
+
 def _bare(axes: Axes, title: str) -> None:
-    symbols.to_scale(axes, "", "")
+    symbols.to_scale(axes, "", "", 0.06)
+    axes.set_adjustable("box")
     axes.axis("off")
     axes.set_title(title)
 
@@ -101,6 +117,7 @@ def displaced(axes: Axes, frame: Frame, ux: xr.DataArray, uy: xr.DataArray) -> f
     """Returns the factor on the displacements."""
     moves, reach = ux.values + 1j * uy.values, 0.08 * frame.size
     factor = float(f"{reach / (peak(moves) or reach):.1g}")
+    _leave_room(axes, frame)
     skeleton(axes, frame, GREY, 1)
     points = symbols.broken(frame.at(ux.station.values) + factor * moves)
     symbols.line(axes, points, "o-", color=BLUE, ms=2 * (len(points) < 150), zorder=4)
@@ -108,15 +125,16 @@ def displaced(axes: Axes, frame: Frame, ux: xr.DataArray, uy: xr.DataArray) -> f
     return factor
 
 
-def _worth_drawing(frame: Frame, arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-    """A beam's axial force is left out where it is no more than round-off."""
-    is_idle = frame.is_beam and {"N", "V"} <= arrays.keys() and peak(arrays["N"]) <= 1e-9 * peak(arrays["V"])
-    return {name: array for name, array in arrays.items() if not (is_idle and name == "N")}
+def worth_drawing(frame: Frame, arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """What acts along a beam is left out where it is no more than round-off."""
+    pairs = (("N", "V"), ("ux", "uy")) if frame.is_beam else ()
+    idle = [a for a, b in pairs if {a, b} <= arrays.keys() and peak(arrays[a]) <= 1e-9 * peak(arrays[b])]
+    return {name: array for name, array in arrays.items() if name not in idle}
 
 
 def diagrams(view: View) -> Figure:
     case, frame = view.case, Frame.of(view)
-    arrays = _worth_drawing(frame, {name: along(case, frame, name) for name in view.stored("M", "V", "N", "uy")})
+    arrays = worth_drawing(frame, {name: along(case, frame, name) for name in view.stored("M", "V", "N", "uy")})
     leader = next(iter(arrays.values()))
     load_cases, remarks, heading = leader.load_case.values.tolist(), [on_stations(leader)], "Diagrams"
     if frame.is_beam:
@@ -127,7 +145,7 @@ def diagrams(view: View) -> Figure:
         remarks.append(f"Of the load cases, this has the largest stored {leader.name}.")
     if "M_upper" in case and "M_lower" in case:
         extremes = [case[name].sel(load_case=load_cases).values for name in ("M_lower", "M_upper")]
-        remarks.append(f"Between the stations too, M runs from {span(extremes, 'N m')}.")
+        remarks.append(f"The true extremes of M, between stations too, are {span(extremes, 'N m')}.")
     lines: dict[str, Any] = {name: {label(x): a.sel(load_case=x) for x in load_cases} for name, a in arrays.items()}
     if not frame.is_beam and "ux" in case and lines.pop("uy", None):
         lines["shape"] = [along(case, frame, name).sel(load_case=load_cases[0]) for name in ("ux", "uy")]
@@ -136,7 +154,7 @@ def diagrams(view: View) -> Figure:
 
 def envelopes(view: View) -> Figure:
     case, frame, names = view.case, Frame.of(view), view.stored(*(f"{x}_envelope" for x in ("M", "V", "N", "uy")))
-    arrays = _worth_drawing(frame, {name.partition("_")[0]: along(case, frame, name) for name in names})
+    arrays = worth_drawing(frame, {name.partition("_")[0]: along(case, frame, name) for name in names})
     lines = {name: {label(x): array.sel(bound=x) for x in array.bound.values} for name, array in arrays.items()}
     remarks = ["The moving forces act alone, without the load cases.", on_stations(along(case, frame, names[0]))]
     return diagram_page(case, frame, "Envelopes under the moving forces", remarks, lines)

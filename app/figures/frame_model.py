@@ -1,5 +1,6 @@
 """A frame as the solver understood it, and its loads."""
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,13 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cupola.figures import canvas, symbols
-from cupola.figures.canvas import BLUE, GREY, INK, ORANGE, RED
+from cupola.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED
+from cupola.figures.listing import listing
+from cupola.results import Case
+from cupola.sweeps.expressions import FRACTION
 from cupola.sweeps.frame.sketch import sketch
-from cupola.sweeps.frame.tables import DIRECTIONS
+from cupola.sweeps.frame.tables import DIRECTIONS, SIZES
 from cupola.view import NothingToDraw, View
 from cupola.wording import label, peak, quantity, span
 
 _MOST_NAMED = 30  # members
+_SUPPORT_UNITS = {"springs": ("N/m", "N m/rad"), "dampers": ("N s/m", "N m s/rad"), "settlement": ("m", "degree")}
 
 
 class Frame(NamedTuple):
@@ -27,8 +32,7 @@ class Frame(NamedTuple):
     @staticmethod
     def of(view: View) -> "Frame":
         view.check_possible()
-        schema: Any = view.case.study.schema
-        drawn = sketch(schema.model, view.case.values)
+        drawn = sketch(view.case.schema.model, view.case.values)
         nodes = {name: complex(*point) for name, point in drawn["nodes"].items()}
         ends = np.array([[nodes[member["from"]], nodes[member["to"]]] for member in drawn["members"]])
         return Frame(drawn, nodes, [member["name"] for member in drawn["members"]], ends)
@@ -66,15 +70,14 @@ def skeleton(axes: Axes, frame: Frame, colour: str = INK, width: float = 2) -> N
 
 def model(view: View) -> Figure:
     frame, entries = Frame.of(view), {}
-    remarks = [
-        "To scale. Open circles are hinges, a square holds a rotation, and arrowheads show the members' directions."
-    ]
-    for support in frame.drawn["supports"]:
-        for key, units in ("springs", ("N/m", "N m")), ("dampers", ("N s/m", "N m s")), ("settlement", ("m", "degree")):
-            if sizes := [f"{way} {quantity(x, units[way == 'rotation'])}" for way, x in support[key].items()]:
-                remarks.append(f"{key.capitalize()} at {support['node']}: {', '.join(sizes)}.")
-    figure = canvas.page(view.case, "The model", remarks)
-    axes, is_named = figure.subplots(), len(frame.names) <= _MOST_NAMED
+    remark = "To scale. Open circles are hinges, a square holds a rotation, and arrowheads show members' directions."
+    figure, is_named = canvas.page(view.case, "The model", [remark]), len(frame.names) <= _MOST_NAMED
+    if frame.is_beam:
+        axes, side = figure.subplots(2, 1)
+        listing(side, _described(view.case, frame), 130, 14)
+    else:
+        axes, side = figure.subplots(1, 2, width_ratios=(3, 2))
+        listing(side, _described(view.case, frame))
     skeleton(axes, frame)
     for member, ends, (way,) in zip(frame.drawn["members"], frame.ends, frame.directions, strict=True):
         if member["has_foundation"]:
@@ -85,32 +88,64 @@ def model(view: View) -> Figure:
             symbols.note(axes, canvas.shortened(member["name"], 20), ends.mean(), 1j * way, 6, color=BLUE)
     for name, point in frame.nodes.items() if is_named else ():
         symbols.line(axes, [point], "o", ms=3.5, color=INK, zorder=5)
-        symbols.note(axes, canvas.shortened(name, 20), point, -0.6 + 1j, 7, weight="bold")
+        symbols.note(axes, canvas.shortened(name, 20), point, -0.6 + 1j, 9, weight="bold", bbox=symbols.BACKING)
     for mass in frame.drawn["masses"]:
         point = frame.nodes[mass["node"]]
         entries["point mass"] = symbols.line(axes, [point], "o", ms=10, color=ORANGE, zorder=4)
         if is_named:
             symbols.note(axes, quantity(mass["mass"], "kg"), point, 1 + 1j, 8, color=ORANGE)
-    symbols.to_scale(axes, "x", "y")
+    _to_scale(axes, frame, 0.1)
     canvas.key(figure, entries)
     return figure
 
 
+def _to_scale(axes: Axes, frame: Frame, margin: float) -> None:
+    symbols.to_scale(axes, "x", "y", margin)
+    if frame.is_beam:
+        axes.yaxis.set_visible(False)
+        axes.spines["left"].set_visible(False)
+
+
+def _described(case: Case, frame: Frame) -> dict[str, list[str]]:
+    table, alike, lines = case.schema.model, defaultdict(list), dict[str, list[str]]()
+    for member, ends in zip(table.members, frame.ends, strict=True):
+        fraction = np.linspace(0, 1, 121)
+        place = {"s": fraction * abs(ends[1] - ends[0]), FRACTION: fraction}
+        sizes = [
+            f"{key} {span(case.number(getattr(member.section, key), **place), {'A': 'm2', 'I': 'm4'}.get(key, 'm'))}"
+            for key in SIZES[member.section.shape]
+        ]
+        words = [member.section.shape, *sizes, f"E {quantity(case.number(member.E), 'Pa')}"]
+        alike[", ".join(filter(None, words))].append(member.name)
+    lines |= {", ".join(names): [words] for words, names in alike.items()}
+    for support, given in zip(frame.drawn["supports"], table.supports, strict=True):
+        words = [f"fixed {', '.join(support['fix'])}"] * bool(support["fix"]) + ["on a footing"] * bool(given.footing)
+        for key, units in _SUPPORT_UNITS.items():
+            words += [f"{key} {way} {quantity(x, units[way == 'rotation'])}" for way, x in support[key].items()]
+        lines.setdefault("Supports", []).append(f"{support['node']}: {'; '.join(words)}")
+    return lines
+
+
 def loads(view: View) -> Figure:
-    frame, schema = Frame.of(view), view.case.study.schema
-    table = schema.model  # type: ignore[attr-defined]
+    frame, schema = Frame.of(view), view.case.schema
+    table = schema.model
     names = list(dict.fromkeys(load["case"] for load in frame.drawn["loads"]))
     if (chosen := view.case.chosen("load_case")) is not None:
         names = [name for name in names if name in table.combinations.get(chosen, [chosen])]
     if not names:
         raise NothingToDraw("a load")
     names, more = canvas.first_few(names, 4, "load cases", "--at load_case=NAME")
-    remarks = ["Distributed loads are per length of member, and to one scale within a panel.", more]
+    is_spread = any("ends" in load for load in frame.drawn["loads"])
+    remarks = ["Distributed loads are per length of member, and to one scale within a panel." * is_spread, more]
     figure = canvas.page(view.case, "The loads", remarks)
     grid = figure.subplots(len(names), squeeze=False)[:, 0] if frame.is_beam else canvas.panels(figure, len(names))
     for axes, name in zip(grid, names, strict=True):
         skeleton(axes, frame)
-        own = [load for load in frame.drawn["loads"] if load["case"] == name]
+        own = [
+            load | {"phase": f", phase {label(float(view.case.number(given.phase)))}°" * (given.phase != 0)}
+            for load, given in zip(frame.drawn["loads"], table.loads, strict=True)
+            if load["case"] == name
+        ]
         largest = max((peak(load["intensities"] @ [1, 1j]) for load in own if "intensities" in load), default=0)
         reach = (0.14 if not frame.is_beam else 0.12 / len(names) ** 0.5) * frame.size
         for load in own:
@@ -118,9 +153,12 @@ def loads(view: View) -> Figure:
                 _point_load(axes, load, reach)
             elif largest and "ends" in load:
                 _distributed_load(axes, load, 0.6 * reach / largest, frame.size)
-        has_weight = any(load["type"] == "gravity" for load in own)
-        axes.set_title(canvas.shortened(label(name)) + ", with its own weight" * has_weight, weight="bold")
-        symbols.to_scale(axes, "x", "y", 0.14)
+            elif load["type"] == "gravity":
+                top = complex(frame.ends.real.min() - 0.07 * frame.size, frame.ends.imag.max() + 0.8 * reach)
+                symbols.arrow(axes, top, top - 0.7j * reach, GREEN, 1.5)
+                symbols.note(axes, "own weight", top, 1j, color=GREEN)
+        axes.set_title(canvas.shortened(name), weight="bold")
+        _to_scale(axes, frame, 0.14)
     return figure
 
 
@@ -129,11 +167,19 @@ def _point_load(axes: Axes, load: dict[str, Any], reach: float) -> None:
     if force:
         symbols.arrow(axes, tail := point - reach * force / abs(force), point, RED, 1.5)
         symbols.note(
-            axes, quantity(abs(force), "N"), tail, 1j if abs(force.real) > abs(force.imag) else -force, 2, color=RED
+            axes,
+            quantity(abs(force), "N") + load["phase"],
+            tail,
+            1j if abs(force.real) > abs(force.imag) else -force,
+            4,
+            color=RED,
+            bbox=symbols.BACKING,
         )
     if moment := load["moment"]:
         symbols.couple(axes, point, 0.35 * reach, moment, RED)
-        symbols.note(axes, quantity(abs(moment), "N m"), point + 0.35 * reach * (0.7 + 0.7j), 1 + 1j, color=RED)
+        symbols.note(
+            axes, quantity(abs(moment), "N m") + load["phase"], point + 0.35 * reach * (0.7 + 0.7j), 1 + 1j, color=RED
+        )
 
 
 def _distributed_load(axes: Axes, load: dict[str, Any], scale: float, size: float) -> None:
@@ -147,4 +193,4 @@ def _distributed_load(axes: Axes, load: dict[str, Any], scale: float, size: floa
             symbols.arrow(axes, tail, head, BLUE, 0.8)
     largest = along[np.argmax(np.abs(along))] or 1
     signed = np.abs(intensities) * np.sign((intensities / largest).real)
-    symbols.note(axes, span(signed, "N/m"), tails.mean(), -largest, 3, color=BLUE, bbox=symbols.BACKING)
+    symbols.note(axes, span(signed, "N/m") + load["phase"], tails.mean(), -largest, 3, color=BLUE, bbox=symbols.BACKING)

@@ -1,5 +1,7 @@
 """A frame's response to a moving force, and to loads that shake it."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -7,26 +9,31 @@ from matplotlib.figure import Figure
 
 from cupola.figures import canvas
 from cupola.figures.canvas import COLOURS, GREY
-from cupola.figures.frame_diagrams import along, diagram_page, on_stations
+from cupola.figures.frame_diagrams import along, diagram_page, on_stations, worth_drawing
 from cupola.figures.frame_model import Frame
+from cupola.results import Case
 from cupola.view import NothingToDraw, View
-from cupola.wording import label, peak, settings, with_units
+from cupola.wording import label, peak, quantity
 
 _PEAKS = ("amplitude_max", "M_amplitude_max", "stress_amplitude_max", "dynamic_factor")
 
 
-def _axis(array: xr.DataArray, dim: str, meaning: str) -> str:
-    """Values that are formulas are labelled by their place in the list."""
-    return with_units(meaning, units) if (units := array[dim].units) else f"{meaning}, by its place in the list"
+def _valued(case: Case, array: xr.DataArray) -> xr.DataArray:
+    """With the true frequencies or positions as its labels, in ascending order."""
+    analyses = case.schema.analysis
+    if "position" in array.dims:
+        return array.assign_coords(position=case.along("position", analyses.influence.positions)).sortby("position")
+    frequencies = case.along("excitation", analyses.harmonic.frequencies)
+    return array.assign_coords(excitation=frequencies).sortby("excitation")
 
 
 def _at_one_section(view: View, name: str, dim: str) -> tuple[xr.DataArray, str]:
     """At the member and station that the user chose; otherwise where it is largest."""
-    array = view.case.whole(name)
+    array = _valued(view.case, view.case.whole(name))
     array = array.isel({other: [k] for other, k in view.case.labels.items() if other in array.dims and other != dim})
     sizes = abs(array).fillna(0).max([other for other in array.dims if other not in ("member", "station")])
     index = dict(zip(sizes.dims, np.unravel_index(np.argmax(sizes.values), sizes.shape), strict=True))
-    array = array.isel(index).sortby(dim)
+    array = array.isel(index)
     return array, f"{canvas.shortened(array.member.item(), 20)} at {label(array.station.item())} of its length"
 
 
@@ -57,18 +64,21 @@ def influence(view: View) -> Figure:
     figure = canvas.page(case, "Influence lines", remarks)
     for axes, name in zip(canvas.panels(figure, len(names[:6])), names, strict=False):
         if "node" in case.outputs[name]:
-            array = case.whole(name).sortby("position")
+            array = _valued(case, case.whole(name))
             held = [node for node in array.node.values if case.chosen("node") in (None, node)]
             held = [node for node in held if node in {support["node"] for support in frame.drawn["supports"]}]
             lines = _lines(axes, array.sel(node=held), "position", "node") if held else {}
-            axes.legend(lines.values(), [f" {canvas.shortened(x, 12)}" for x in lines], ncols=2, handlelength=1)
-            axes.set_title(f"reactions at {len(lines)} of {len(frame.drawn['supports'])} supports")
+            nodes = [f" {canvas.shortened(node, 8)}" for node in lines]
+            axes.legend(
+                lines.values(), nodes, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.8, borderaxespad=0
+            )
+            axes.set_title("reactions" + f" at the first {len(lines)} supports" * (len(held) > len(lines)))
         else:
             array, where = _at_one_section(view, name, "position")
             _lines(axes, array, "position", None)
             axes.set_title(f"{name.removesuffix('_influence')} in {where}")
         axes.axhline(0, color=GREY, lw=0.7)
-        axes.set_xlabel(_axis(array, "position", "position of the force"))
+        axes.set_xlabel("position of the force [m]")
     return figure
 
 
@@ -86,18 +96,20 @@ def response(view: View) -> Figure:
             1
         ],
     ]
-    figure, entries = canvas.page(case, "Frequency response", remarks), {}
+    figure, entries = canvas.page(case, "Frequency response", remarks), dict[str, Any]()
     for axes, name in zip(canvas.panels(figure, len(names)), names, strict=True):
         if name in fields:
             array, title = _at_one_section(view, name, "excitation")
         else:
-            array = case.whole(name).sortby("excitation").sel(load_case=case[name].load_case)
+            array = _valued(case, case.whole(name)).sel(load_case=case[name].load_case)
             title = array.long_name
         entries |= _lines(axes, array, "excitation", "load_case")
-        axes.set(title=canvas.wrapped(title, 60), xlabel=_axis(array, "excitation", "frequency of the loads"))
+        axes.set(
+            title=canvas.wrapped(title, 60 if len(names) in (1, 2, 4) else 36), xlabel="frequency of the loads [Hz]"
+        )
         if array.dtype.kind == "c" or (array > 0).all():
             canvas.log_if_wide(axes, abs(array).values)
-        if "frequency" in case and array.excitation.units:
+        if "frequency" in case:
             for frequency in case.whole("frequency").values:
                 if array.excitation.min() <= frequency <= array.excitation.max():
                     axes.axvline(frequency, color=GREY, lw=0.9, ls=":")
@@ -107,19 +119,19 @@ def response(view: View) -> Figure:
 
 def amplitudes(view: View) -> Figure:
     case, frame = view.case, Frame.of(view)
-    names = view.stored(*(f"{x}_{form}" for x in ("M", "V", "N", "uy") for form in ("harmonic", "amplitude")))
+    fields = ("M", "V", "N", "ux", "uy")
+    names = view.stored(*(f"{x}_{form}" for x in fields for form in ("harmonic", "amplitude")))
     arrays = {x.partition("_")[0]: abs(array := along(case, frame, x)).assign_attrs(array.attrs) for x in names}
-    leader = arrays.get("uy", next(iter(arrays.values())))
+    arrays = worth_drawing(frame, arrays)
+    leader = max((arrays[x] for x in ("ux", "uy") if x in arrays), key=peak, default=next(iter(arrays.values())))
     sizes = leader.fillna(0).max(["member", "station"])
     index = dict(zip(sizes.dims, np.unravel_index(np.argmax(sizes.values), sizes.shape), strict=True))
-    worst = leader.isel(index)
-    if frame.is_beam and "N" in arrays and len(arrays) > 1 and not peak(arrays["N"]):
-        del arrays["N"]
-    at = settings({"excitation": worst.excitation.item()}, {"excitation": leader.excitation.units})
+    frequencies = case.along("excitation", case.schema.analysis.harmonic.frequencies)
+    frequency = frequencies[case.labels.get("excitation", index["excitation"])]
     remarks = [
         f"Of the stored frequencies and load cases, this has the largest {leader.name}." * (sizes.size > 1),
         "An amplitude has no sign, and different points reach theirs at different times.",
         on_stations(leader),
     ]
-    lines = {f"|{name}|": {"": array.isel(index)} for name, array in arrays.items()}
-    return diagram_page(case, frame, f"Amplitudes{canvas.under(worst.load_case.item())}, {at}", remarks, lines)
+    heading = f"Amplitudes at {quantity(frequency, 'Hz')}{canvas.under(leader.isel(index).load_case.item())}"
+    return diagram_page(case, frame, heading, remarks, {f"|{x}|": {"": a.isel(index)} for x, a in arrays.items()})

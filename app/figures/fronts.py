@@ -29,7 +29,7 @@ def front(view: View) -> Figure:
     for block in results.reader.blocks():
         points = np.column_stack([*(measure.of(block) for measure in pair), view.limits.are_met(block)])
         points = points[np.isfinite(points).all(axis=1)]
-        solved, warned = solved + len(points), warned + np.count_nonzero(block.warnings)
+        solved, warned = solved + len(points), warned + int(np.count_nonzero(block.warnings))
         best = _non_dominated(np.concatenate([best, points[points[:, 2] > 0, :2] * signs]))
         dots.append(points[generator.random(len(points)) < share])
     if not solved:

@@ -87,4 +87,7 @@ def cut(view: View, dims: Sequence[str], measures: Sequence[Measure]) -> Cut:
 def is_logarithmic(values: np.ndarray) -> bool:
     """Whether a parameter's values are spread more evenly by their ratios than by their differences."""
     x = np.unique(values)
-    return len(x) > 2 and x[0] > 0 and x[-1] > 20 * x[0] and np.median(x) < 0.7 * np.sqrt(x[0] * x[-1]) + 0.2 * x[-1]
+    if len(x) < 3 or not 0 < 8 * x[0] <= x[-1]:
+        return False
+    ratios, differences = (steps.std() / steps.mean() for steps in (np.diff(np.log(x)), np.diff(x)))
+    return bool(ratios < differences / 2)

@@ -10,11 +10,13 @@ class Family(NamedTuple):
     figures: Mapping[str, str] = {}  # by name, a function in this package from a View to a Figure
     main: Sequence[str] = ()  # the outputs to show first; less is better, unless they are also capacities
     capacities: Sequence[str] = ()  # more is better, so the least element governs
+    checks: Sequence[str] = ()  # outputs that are safe up to 1
     surface: str | None = None  # a function from a View to a Surface, for VTK
 
 
 _BUCKLING = ("reduced_buckling_factor", "local_buckling_factor", "buckling_factor")
 _CHECKS = ("bearing_factor", "sliding_factor", "overturning_factor", "deep_sliding_factor")
+_FRAME_CHECKS = tuple(f"{name}_utilisation" for name in ("strength", "deflection", "goodman", "bridge", "footing"))
 
 FAMILIES = {
     "shell": Family(
@@ -27,7 +29,8 @@ FAMILIES = {
             "buckling": "shell_shapes:buckling",
             "vibration": "shell_shapes:vibration",
         },
-        main=("mass", "stress_max", "w_max", *_BUCKLING, "frequency_min", "ring_force"),
+        main=("mass", "stress_max", "w_max", *_BUCKLING, "frequency_min", "footing_utilisation", "ring_force"),
+        checks=("footing_utilisation",),
         capacities=(*_BUCKLING, "skin_buckling_factor", "rib_buckling_factor", "frequency_min", "frequency"),
         surface="shell_surface:surface",
     ),
@@ -45,20 +48,31 @@ FAMILIES = {
         },
         main=(
             *("mass", "stress_max", "deflection_max", "buckling_factor", "frequency_min", "amplitude_max"),
-            *(f"{check}_utilisation" for check in ("strength", "deflection", "goodman", "bridge")),
+            *_FRAME_CHECKS,
             *("resonance_margin", "M_amplitude_max", "M_envelope"),
         ),
         capacities=("buckling_factor", "frequency_min", "frequency", "resonance_margin"),
+        checks=_FRAME_CHECKS,
+    ),
+    "oscillator": Family(
+        figures={"model": "oscillator:model", "response": "oscillator:response", "motion": "oscillator:motion"},
+        main=(
+            *("amplitude", "transmitted_force"),
+            *(f"{name}_peak" for name in ("free", "sudden", "pulse", "impact", "history")),
+        ),
+        capacities=("resonance_margin",),
     ),
     "footing": Family(
         figures={"model": "foundations:footing", "checks": "foundations:checks"},
         main=("utilisation", "bearing_capacity", *_CHECKS, "base_area"),
         capacities=("bearing_capacity", *_CHECKS),
+        checks=("utilisation",),
     ),
     "wall": Family(
         figures={"model": "foundations:wall", "pressure": "foundations:pressure", "checks": "foundations:checks"},
         main=("utilisation", "active_force", *_CHECKS, "section_area", "passive_force", "rest_force"),
         capacities=("passive_force", *_CHECKS),
+        checks=("utilisation",),
     ),
     "slope": Family(
         figures={"model": "slopes:slope"},
@@ -75,7 +89,7 @@ FAMILIES = {
 _OF_ANY_SWEEP = {
     "history": "optimisation:history",
     "curves": "sweeps:curves",
-    "maps": "sweeps:maps",
+    "maps": "maps:maps",
     "front": "fronts:front",
     "status": "sweeps:status",
 }

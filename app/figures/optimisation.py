@@ -20,7 +20,7 @@ def _goal(table: Optimize) -> str:
 
 def history(view: View) -> Figure:
     view.stored("history_objective")
-    case, results, table = view.case, view.results, view.case.study.schema.optimize
+    case, results, table = view.case, view.results, view.case.schema.optimize
     assert results and table
     units, path = results.output_units("objective"), case.whole("history_objective").values
     steps = np.arange(np.flatnonzero(~np.isnan(path)).max(initial=0) + 1)

@@ -1,5 +1,7 @@
 """Displacements, forces and stresses along a shell's meridian."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -66,7 +68,7 @@ def _along_meridian(view: View, heading: str, names: list[str]) -> Figure:
         lines = {f"{canvas.shortened(load_cases[0])}, at {label(angles[k].item())}°": (0, k) for k in picks}
         more = "Values at other angles may be larger." * bool(Series.of(shell.study, load_cases[0]).harmonics.any())
     remarks = [on_sampling(case, shell, stations), "Dotted lines are joints." * (1 < len(shell.lengths) < 25), more]
-    figure, entries = canvas.page(case, heading, remarks), {}
+    figure, entries = canvas.page(case, heading, remarks), dict[str, Any]()
     for axes, array in zip(canvas.panels(figure, len(names)), arrays, strict=True):
         s = broken(distances(axes, shell, stations))
         values, title = canvas.scaled([array.values[place] for place in lines.values()], array.units, str(array.name))

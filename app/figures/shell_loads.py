@@ -106,7 +106,7 @@ def _surface(axes: Axes, shell: Sketch, load: Load, colour: str, reach: float) -
 
 
 def _at_joint(axes: Axes, shell: Sketch, load: Load, colour: str, reach: float) -> str:
-    point, (radial, axial, around, moment) = joints(shell)[load.joint], map(shell.number, load.components)
+    point, (radial, axial, around, moment) = complex(joints(shell)[load.joint or 0]), map(shell.number, load.components)
     if force := complex(radial, axial):
         symbols.arrow(axes, point - 0.13 * shell.size * force / abs(force), point, colour, 1.6)
     if moment:

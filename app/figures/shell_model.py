@@ -11,6 +11,7 @@ from cupola.figures import canvas, symbols
 from cupola.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE
 from cupola.figures.listing import listing
 from cupola.sweeps.shell.sketch import Sketch, sketch
+from cupola.sweeps.shell.tables import MeridionalRibs
 from cupola.view import View
 from cupola.wording import quantity, span
 
@@ -21,8 +22,7 @@ _MOST_RIBS = 400
 def sketch_of(view: View) -> Sketch:
     if "shell" not in view.sketches:
         view.check_possible()
-        schema: Any = view.case.study.schema
-        view.sketches["shell"] = sketch(schema, view.case.values)
+        view.sketches["shell"] = sketch(view.case.schema, view.case.values)
     return view.sketches["shell"]
 
 
@@ -46,7 +46,7 @@ def number_joints(axes: Axes, shell: Sketch) -> None:
 
 def model(view: View) -> Figure:
     shell = sketch_of(view)
-    table, entries, described = shell.study.model, {}, {}
+    table, entries, described = shell.study.model, dict[str, Any](), {}
     remark = "To scale. Circled numbers are joints. Ribs are smeared over their pitch, so their places are indicative."
     has_ribs = any(segment.meridional_ribs or segment.ring_ribs for segment in table.segments)
     figure = canvas.page(view.case, "The model", [remark if has_ribs else remark.partition(" Ribs")[0]])
@@ -73,6 +73,7 @@ def model(view: View) -> Figure:
             + (" per rad" if name == "rotation" else " per m")
             for name, k in support.sprung.items()
         ]
+        words += [f"on a footing: {support.footing.form}"] if support.footing else []
         described.setdefault(f"Support at joint {support.joint}", []).extend([*words, _offset(dr, dz)])
     if not table.supports:
         described["No supports"] = []
@@ -106,10 +107,11 @@ def _segment(axes: Axes, shell: Sketch, k: int, entries: dict[str, Any]) -> list
     shape = "arc" if segment.center else "straight" if segment.radius is None else "curve"
     wall = "wall given by its stiffnesses" if segment.stiffness else f"{sizes(segment.thickness)} thick"
     words = [f"{shape}, {quantity(shell.lengths[k], 'm')} long, {wall}"]
+    ribs: Any
     for ribs in filter(None, (segment.meridional_ribs, segment.ring_ribs)):
         normal = outward if ribs.side == "outer" else -outward
         root, tip = place + half * normal, place + (half + shell.along(ribs.height, k)) * normal
-        if ribs is segment.meridional_ribs:
+        if isinstance(ribs, MeridionalRibs):
             entries["meridional ribs"] = symbols.area(axes, root, tip, color=BLUE, alpha=0.6, lw=0.8)
             name = f"{shell.number(ribs.count):.4g} meridional ribs"
         else:

@@ -32,6 +32,7 @@ from cupola.view import NothingToDraw, View
 from cupola.wording import counted, label, peak, quantity
 
 _MOST_FACES = 150_000
+_MOST_ROWS = 600  # in a segment: about one for each pixel
 
 
 def _exaggeration(shell: Sketch, moves: Fields, harmonic: int = 0) -> float:
@@ -52,8 +53,10 @@ def _body(
     """Coloured by w, which is straight between the stations."""
     rows = max(min(90 // len(shell.lengths) + 8, _MOST_FACES // (len(degrees) * len(shell.lengths))), 2)
     fine = np.union1d(stations, np.linspace(stations[0], stations[-1], rows).round(9).clip(*stations[[0, -1]]))
-    weights = np.array([np.interp(fine, stations, row) for row in np.eye(len(stations))])
-    finer = {name: values @ weights for name, values in moves.items()}
+    fine = fine[np.unique(np.linspace(0, len(fine) - 1, _MOST_ROWS).round().astype(int))]
+    before = (np.searchsorted(stations, fine) - 1).clip(0)
+    share = (fine - stations[before]) / np.diff(stations)[before]
+    finer = {name: x[..., before] * (1 - share) + x[..., before + 1] * share for name, x in moves.items()}
     points = revolved((there := shell.at(fine)).place, degrees) + factor * displacement(there, finer, degrees)
     quads = quadrilaterals(*points.shape[:3])
     # Some meridians are ruled, or an evenly coloured dome would look flat.
@@ -65,7 +68,8 @@ def _shades(w: np.ndarray) -> ScalarMappable:
     size = peak(w) or 1
     if np.nanmin(w) < -0.2 * size and np.nanmax(w) > 0.2 * size:
         return ScalarMappable(Normalize(-size, size), "coolwarm")
-    return ScalarMappable(Normalize(min(np.nanmin(w), 0), max(np.nanmax(w), 1e-9 * size)), "viridis")
+    brightest_at_peak = "viridis" if np.nanmax(w) >= size else "viridis_r"
+    return ScalarMappable(Normalize(min(np.nanmin(w), 0), max(np.nanmax(w), 1e-9 * size)), brightest_at_peak)
 
 
 def _lacking(moves: Fields) -> str:

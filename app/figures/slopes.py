@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from cupola.figures import canvas, soil_parts, symbols
 from cupola.figures.canvas import BLUE, GREY, INK, RED
-from cupola.figures.soil_parts import as_line, described, geometry, stated
+from cupola.figures.listing import stated
+from cupola.figures.soil_parts import as_line, described, geometry
 from cupola.view import View
 from cupola.wording import quantity
 
@@ -37,7 +38,7 @@ def slope(view: View) -> Figure:
     soil_parts.surface(axes, ground)
     symbols.line(axes, ground.real[[0, -1]] + 1j * base, color=GREY, lw=2.5)
     if drawn["water_table"] is not None:
-        x = np.union1d(np.linspace(*ground.real[[0, -1]], 600), drawn["water_table"][:, 0])
+        x = np.union1d(np.linspace(ground[0].real, ground[-1].real, 600), drawn["water_table"][:, 0])
         level, bed = np.interp(x, *drawn["water_table"].T), np.interp(x, ground.real, ground.imag)
         axes.fill_between(x, bed, np.maximum(level, bed), color=BLUE, alpha=0.18, lw=0)
     entries |= soil_parts.water(axes, drawn["water_table"])

@@ -65,8 +65,3 @@ def described(soil: Any) -> str:
     wet = getattr(soil, "saturated_unit_weight", None)
     weight = f"{soil.unit_weight / 1e3:.4g}" + ("" if wet is None else f" ({wet / 1e3:.4g} saturated)")
     return f"{weight} kN/m³, c = {soil.cohesion / 1e3:.4g} kPa, φ = {soil.friction_angle:.4g}°"
-
-
-def stated(case: Case, names: Sequence[str]) -> list[str]:
-    """Those of these outputs that the case has, with their values."""
-    return [f"{name} = {quantity(case[name].item(), case[name].units)}" for name in names if name in case]

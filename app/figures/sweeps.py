@@ -1,16 +1,13 @@
-"""Curves and maps over the swept parameters of any kind of model."""
+"""Curves over the swept parameters of any kind of model, and how its cases ended."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from cupola.figures import canvas
-from cupola.figures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED
+from cupola.figures.canvas import BLUE, GREY, INK, ORANGE, RED
 from cupola.figures.gathering import Cut, axis_label, cut, dim_of, held, is_logarithmic, swept_results
 from cupola.findings import Findings
 from cupola.measures import Limits, Measure
@@ -20,11 +17,11 @@ from cupola.sweeps.cases import CASE
 from cupola.view import NothingToDraw, View
 
 CHOSEN: dict[str, Any] = {"ls": "", "marker": "o", "ms": 8, "mfc": "none", "mec": INK, "mew": 1.3, "zorder": 5}
-_FAILED: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED}
-_PENDING: dict[str, Any] = {"ls": "", "marker": "|", "ms": 4, "color": GREY}
+FAILED_MARK: dict[str, Any] = {"ls": "", "marker": "x", "ms": 4, "color": RED}
+PENDING_MARK: dict[str, Any] = {"ls": "", "marker": "|", "ms": 4, "color": GREY}
 
 
-def _measures(view: View, most: int) -> tuple[list[Measure], str]:
+def first_measures(view: View, most: int) -> tuple[list[Measure], str]:
     if not view.measures:
         raise NothingToDraw("a stored output")
     measures, remark = canvas.first_few(view.measures, most, "outputs", "--variables")
@@ -46,14 +43,14 @@ def remarks_on(view: View, cuts: list[Cut]) -> list[str]:
 def curves(view: View) -> Figure:
     results, varied = swept_results(view)
     names, more_names = canvas.first_few(varied, 4, "parameters", "--over")
-    measures, more_outputs = _measures(view, 6 if len(names) == 1 else 3)
+    measures, more_outputs = first_measures(view, 6 if len(names) == 1 else 3)
     cuts = {dim: cut(view, [dim], measures) for dim in dict.fromkeys(dim_of(results, name) for name in names)}
     remarks = [*remarks_on(view, list(cuts.values())), more_names, more_outputs]
     if len(cuts) > 1:
         remarks.insert(0, f"Each curve passes through the case {view.case.name}.")
     elif others := held(view, list(cuts)):
         remarks.insert(0, f"At {others}.")
-    figure, entries = canvas.page(view.case, "Outputs against the swept parameters", remarks, False), {}
+    figure, entries = canvas.page(view.case, "Outputs against the swept parameters", remarks, False), dict[str, Any]()
     if len(names) == 1:
         grid = np.array(canvas.panels(figure, len(measures)))[:, None]
     else:
@@ -61,7 +58,7 @@ def curves(view: View) -> Figure:
     for k, (measure, row) in enumerate(zip(measures, grid, strict=True)):
         everywhere = np.concatenate([part.values[k] for part in cuts.values()])
         factor, units = canvas.scale_for(everywhere, measure.units)
-        row[0].set_ylabel(canvas.wrapped(canvas.with_units(measure.title, units), 26))
+        row[0].set_ylabel(canvas.wrapped(canvas.with_units(measure.title, units), 19 if len(names) > 1 else 28))
         for name, axes in zip(names, row, strict=True):
             part = cuts[dim := dim_of(results, name)]
             entries |= trace(axes, part, part.parameters[name], part.values[k] / factor, dim != CASE)
@@ -93,7 +90,10 @@ def trace(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, is_line: bool) ->
     for name, (which, colour) in groups.items():
         if which.any():
             (entries[name],) = axes.plot(x[which], y[which], "o", ms=size, mew=0, color=colour, rasterized=len(x) > 500)
-    for name, which, style in ("failed", part.status > 0, _FAILED), ("not run yet", part.status == PENDING, _PENDING):
+    for name, which, style in (
+        ("failed", part.status > 0, FAILED_MARK),
+        ("not run yet", part.status == PENDING, PENDING_MARK),
+    ):
         if which.any():
             where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             (entries[name],) = axes.plot(x[which], np.zeros(which.sum()), **where, **style)
@@ -102,89 +102,6 @@ def trace(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, is_line: bool) ->
     else:
         axes.locator_params("x", nbins=5)
     return entries
-
-
-def maps(view: View) -> Figure:
-    results, varied = swept_results(view)
-    dims = {name: dim_of(results, name) for name in varied}
-    gridded, sampled = ([name for name in varied if (dims[name] == CASE) == is_case] for is_case in (False, True))
-    names = (gridded if len(gridded) > 1 else sampled if len(sampled) > 1 else varied)[:2]
-    if len(names) < 2:
-        raise NothingToDraw("two swept parameters")
-    measures, more_outputs = _measures(view, 4)
-    part = cut(view, followed := list(dict.fromkeys(dims[name] for name in names)), measures)
-    others, (x, y) = held(view, followed), (part.parameters[name] for name in names)
-    hidden = [name for name in results.swept if name not in names and dim_of(results, name) in followed]
-    remarks = [
-        f"At {others}." * bool(others),
-        f"The points also differ in {', '.join(hidden)}." * bool(hidden),
-        *remarks_on(view, [part]),
-        more_outputs,
-    ]
-    figure, entries = canvas.page(view.case, f"Outputs over {names[0]} and {names[1]}", remarks, False), {}
-    for axes, measure, values in zip(canvas.panels(figure, len(measures)), measures, part.values, strict=True):
-        values, title = canvas.scaled(np.where(np.isfinite(values), values, np.nan), measure.units, measure.title)
-        colours, entries = (_cloud if CASE in followed else _cells)(axes, part, x, y, values)
-        if np.isfinite(values).any():
-            figure.colorbar(
-                colours, location="right" if len(measures) != 3 else "bottom", pad=0.02
-            ).outline.set_visible(False)
-        axes.set(title=canvas.wrapped(title, 36), xlabel=axis_label(results, names[0]))
-        axes.set(ylabel=axis_label(results, names[1]))
-        axes.grid(False)
-        for which, along in ("x", x), ("y", y):
-            if is_logarithmic(along):
-                canvas.log_scale(axes, which)
-    canvas.key(figure, entries)
-    return figure
-
-
-def _edges(centres: np.ndarray) -> np.ndarray:
-    middles = np.sqrt(centres[1:] * centres[:-1]) if is_logarithmic(centres) else (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([centres[:1], middles, centres[-1:]])
-
-
-def _cells(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> tuple[Any, dict[str, Any]]:
-    """One cell for each case, so that no colour and no boundary is interpolated."""
-    across, up, entries = _edges(x[:, 0]), _edges(y[0]), {}
-    colours = axes.pcolormesh(across, up, values.T, cmap="viridis", rasterized=True)
-    for name, which, colour in ("failed", part.status > 0, "#e9b3ab"), ("not run yet", part.status == PENDING, PALE):
-        if which.any():
-            shown = np.where(which, 1.0, np.nan).T
-            axes.pcolormesh(across, up, shown, cmap=ListedColormap([colour]), rasterized=True)
-            entries[name] = Patch(color=colour)
-    if (is_outside := part.is_solved & ~part.is_allowed).any():
-        strips = []
-        for i, column in enumerate(is_outside):
-            for low, high in up[np.flatnonzero(np.diff(column, prepend=False, append=False))].reshape(-1, 2):
-                strips.append([(across[i], low), (across[i + 1], low), (across[i + 1], high), (across[i], high)])
-        veil: dict[str, Any] = {"edgecolor": "white", "linewidth": 0, "hatch": "///"}
-        axes.add_collection(PolyCollection(strips, facecolor="none", **veil))
-        entries["outside the limits"] = Patch(facecolor=GREY, **veil)
-        walls = [
-            [(across[i + 1], up[j]), (across[i + 1], up[j + 1])] for i, j in np.argwhere(np.diff(is_outside, axis=0))
-        ]
-        walls += [
-            [(across[i], up[j + 1]), (across[i + 1], up[j + 1])] for i, j in np.argwhere(np.diff(is_outside, axis=1))
-        ]
-        axes.add_collection(LineCollection(walls, colors="white", linewidths=1.8, capstyle="projecting"))
-    return colours, entries
-
-
-def _cloud(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> tuple[Any, dict[str, Any]]:
-    known, entries, size = values[np.isfinite(values)], {}, 30 if x.size < 300 else 9
-    style: dict[str, Any] = {"vmin": known.min(), "vmax": known.max()} if known.size else {}
-    style |= {"cmap": "viridis", "rasterized": True}
-    is_allowed, is_outside = part.is_allowed, part.is_solved & ~part.is_allowed
-    colours = axes.scatter(x[is_allowed], y[is_allowed], size, values[is_allowed], linewidths=0, **style)
-    if is_outside.any():
-        axes.scatter(x[is_outside], y[is_outside], size, values[is_outside], marker="+", linewidths=0.6, **style)
-        (entries["within the limits"],) = axes.plot([], [], "o", color=GREY)
-        (entries["outside the limits"],) = axes.plot([], [], "+", color=GREY)
-    for name, which, mark in ("failed", part.status > 0, _FAILED), ("not run yet", part.status == PENDING, _PENDING):
-        if which.any():
-            (entries[name],) = axes.plot(x[which], y[which], mew=0.7, rasterized=True, **mark)
-    return colours, entries
 
 
 def status(view: View) -> Figure:

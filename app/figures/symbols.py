@@ -40,7 +40,7 @@ def note(axes: Axes, text: str, point: complex, away: complex, gap: float = 4, *
 
 def arrow(axes: Axes, tail: complex, head: complex, colour: str, width: float = 1.0) -> None:
     style = {"arrowstyle": "-|>", "color": colour, "lw": width, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7 * width}
-    axes.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=style).set_in_layout(False)
+    axes.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=style, zorder=6).set_in_layout(False)
     axes.update_datalim([(tail.real, tail.imag), (head.real, head.imag)])
 
 

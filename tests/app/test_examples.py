@@ -23,6 +23,8 @@ FIGURES = {
     "M_harmonic": {"amplitudes"},
     "buckling_uy": {"buckling"},
     "mode_uy": {"vibration"},
+    "transmitted_force": {"response"},
+    "impact_displacement": {"motion"},
     "active_pressure": {"pressure"},
     "sliding_utilisation": {"checks"},
 }
