@@ -27,6 +27,7 @@ def render(view: View) -> str:
     figures = {
         name: (figure.get_label(), base64.b64encode(rendered(figure, "png", DPI)).decode())
         for name, figure in draw(view, []).items()
+        if name != "status"  # the first table says the same
     }
     of_case = {*family_of(case.study).figures, "history"}
     inputs = [

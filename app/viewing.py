@@ -158,8 +158,8 @@ def _reading(source: object) -> Iterator[None]:
     except StoreRefusedError as refusal:
         raise StudyError(_name(source), refusal.cause, refusal.fix) from None
     except DamagedStoreError as error:
-        fix = "Run the command that made the store again, which mends it"
-        raise StudyError(_name(source), f"the store is damaged: {error}", fix) from None
+        fix = "Run the command that made it again, which mends it"
+        raise StudyError("store", f"it is damaged: {error}", fix) from None
     except OSError as error:
         raise RunError(f"{_name(source)}: {error.strerror or error}") from error
 

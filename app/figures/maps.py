@@ -42,7 +42,8 @@ def maps(view: View) -> Figure:
     )
     for axes, measure, values in zip(canvas.panels(figure, len(measures)), measures, part.values, strict=True):
         values, title = canvas.scaled(np.where(np.isfinite(values), values, np.nan), measure.units, measure.title)
-        colours, entries = (_cloud if CASE in followed else _cells)(axes, part, x, y, values)
+        colours, marks = (_cloud if CASE in followed else _cells)(axes, part, x, y, values)
+        entries |= marks
         # Or a constant output would show its round-off in every colour.
         if np.isfinite(values).any() and np.nanmax(values) - np.nanmin(values) < 1e-9 * np.nanmax(np.abs(values)):
             colours.set_clim(*sorted(np.nanmax(values) * np.array([0.98, 1.02])))
@@ -71,7 +72,8 @@ def _cells(axes: Axes, part: Cut, x: np.ndarray, y: np.ndarray, values: np.ndarr
     """One cell for each case, so that no colour and no boundary is interpolated."""
     across, up, entries = _edges(x[:, 0]), _edges(y[0]), {}
     colours = axes.pcolormesh(across, up, values.T, cmap="viridis", rasterized=True)
-    for name, which, colour in ("failed", part.status > 0, "#e9b3ab"), ("not run yet", part.status == PENDING, PALE):
+    blanks = ("no finite value", part.is_solved & np.isnan(values), GREY), ("failed", part.status > 0, "#e9b3ab")
+    for name, which, colour in *blanks, ("not run yet", part.status == PENDING, PALE):
         if which.any():
             shown = np.where(which, 1.0, np.nan).T
             axes.pcolormesh(across, up, shown, cmap=ListedColormap([colour]), rasterized=True)

@@ -9,6 +9,7 @@ import pytest
 
 import cupola
 from cupola import page
+from cupola.design.derived import Derived
 
 EXAMPLES = sorted(file.name for file in resources.files("cupola.configs").iterdir() if file.name.endswith(".toml"))
 # The figure that must come with an output.
@@ -30,19 +31,26 @@ FIGURES = {
 }
 
 
+class Lenient(Derived):
+    """Accepts the example's first mesh, since each finer one would be compiled anew."""
+
+    def kernel(self, level, names=None, tolerance=None):
+        return self.base.kernel(level, names, 0.1)
+
+
 def cut_down(name):
-    """With the first and last case of its sweep, as a table."""
+    """With the last two values along each dimension of its sweep, as a table of two cases."""
     path = resources.files("cupola.configs") / name
     cases = cupola.load(path).cases
-    tables = tomllib.loads(path.read_text("utf-8")) | {"solver": {"tolerance": 1e-2}}
+    tables = tomllib.loads(path.read_text("utf-8"))
     if swept := [parameter for axis in cases.axes for parameter in axis.parameters]:
         rows = [
             np.concatenate([axis.read(slice(k % axis.size, k % axis.size + 1))[0] for axis in cases.axes])
-            for k in (0, -1)
+            for k in (-2, -1)
         ]
         np.savetxt("cases.csv", rows, delimiter=",", header=",".join(swept), comments="")
         tables["sweep"] = {"table": "cases.csv"}
-    return cupola.Study(**tables)
+    return cupola.Study(**tables).built_by(lambda schema, probes: Lenient(schema.build(probes)))
 
 
 @pytest.fixture(autouse=True)

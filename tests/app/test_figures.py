@@ -83,7 +83,7 @@ def test_the_report_is_self_contained_and_text_stays_text(hostile, here, capsys)
     parser.handle_data = texts.append
     parser.feed(Path("out.html").read_text("utf-8"))
     assert not {"script", "b", "link", "a"} & {tag for tag, _ in tags}
-    assert [attrs["src"][:14] for _, attrs in tags if "src" in attrs] == ["data:image/png"] * 2
+    assert [attrs["src"][:14] for _, attrs in tags if "src" in attrs] == ["data:image/png"]
     for shown in (
         "<script>alert(1)</script>",
         hostile.side.values[1],
