@@ -79,8 +79,8 @@ class Optimisation(Derived):
         refusals = [self.base.refusal(design) for design in _across(self.plan.box, values[:, None]).T]
         return refusals[0] if all(refusals) else None
 
-    def solver(self, block_cases: int, device: str | None, threads: int) -> Optimiser:
-        return Optimiser(self.plan, self, block_cases, device, threads)
+    def solver(self, block_cases: int, cases: int, device: str | None, threads: int) -> Optimiser:
+        return Optimiser(self.plan, self, block_cases, cases, device, threads)
 
 
 class _Verifier(Derived):

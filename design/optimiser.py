@@ -19,6 +19,7 @@ from cupola.sweeps.goals import Optimize
 from cupola.sweeps.ladder import Ladder
 from cupola.sweeps.model import Advance, Model
 from cupola.sweeps.plan import case_shapes
+from cupola.sweeps.rung import Workload
 
 
 class Plan(NamedTuple):
@@ -37,17 +38,13 @@ class Plan(NamedTuple):
 
 
 class Optimiser:
-    def __init__(self, plan: Plan, model: Model, block_cases: int, device: str | None, threads: int) -> None:
-        self._plan, self._model, count = plan, model, len(plan.parameters)
-        self._analyses = Ladder(
-            plan.linearised,
-            count,
-            block_cases * plan.table.starts,
-            device,
-            threads,
-            plan.recipe and (*plan.recipe, "search"),
-        )
-        self._verifier = Ladder(plan.verifier, count, block_cases, device, threads, plan.recipe)
+    def __init__(
+        self, plan: Plan, model: Model, block_cases: int, cases: int, device: str | None, threads: int
+    ) -> None:
+        self._plan, self._model, count, starts = plan, model, len(plan.parameters), plan.table.starts
+        searching = Workload(count, block_cases * starts, cases * starts, plan.recipe and (*plan.recipe, "search"))
+        self._analyses = Ladder(plan.linearised, searching, device, threads)
+        self._verifier = Ladder(plan.verifier, Workload(count, block_cases, cases, plan.recipe), device, threads)
         self.calls = self._analyses.calls
         # The three compilations overlap.
         with_spare_cores = ThreadPoolExecutor(1, "cupola-compile")

@@ -73,7 +73,8 @@ def compile_for(lowered: Lowered, platform: str, run_seconds: float) -> Compiled
 def _load(key: str, devices: list[Any]) -> Compiled | None:
     if entry := cache.read(key):
         with contextlib.suppress(Exception):  # whatever it was, compiling puts it right
-            return serialize_executable.deserialize_and_load(*pickle.loads(entry), "cpu", devices)
+            code, inputs, outputs = pickle.loads(entry)
+            return serialize_executable.deserialize_and_load(code, inputs, outputs, "cpu", devices)
     return None
 
 

@@ -12,6 +12,8 @@ DEVICES = ("cpu", "gpu")
 
 # A CPU is fastest on a narrow tile that stays in its cache, and a call does several to spread the cost of Python.
 CPU_TILE_CASES = 32
+# A light model gets a wider tile, up to this many cases, as long as it needs less than this much memory.
+CPU_WIDE_CASES, CPU_WIDE_BYTES = 128, 2**22
 CPU_TILE_BYTES = 2**26
 CPU_TILES_PER_CALL = 16
 CPU_CALL_STORED_BYTES = 2**21
@@ -56,7 +58,8 @@ def choose_batch(devices: Sequence[Any], cases: int, working_bytes: int, stored_
     """For blocks of `cases`, each needing that many bytes. On a CPU the width depends on the study alone."""
     working_bytes = max(working_bytes, 1)
     if devices[0].platform == "cpu":
-        width = min(CPU_TILE_CASES, _power_of_two(CPU_TILE_BYTES // working_bytes), _power_of_two(2 * cases - 1))
+        widest = max(CPU_TILE_CASES, min(CPU_WIDE_CASES, _power_of_two(CPU_WIDE_BYTES // working_bytes)))
+        width = min(widest, _power_of_two(CPU_TILE_BYTES // working_bytes), _power_of_two(2 * cases - 1))
         tiles = min(CPU_TILES_PER_CALL, CPU_CALL_STORED_BYTES // (width * stored_bytes), -(-cases // width))
         return Batch(width, max(tiles, 1))
     memory = min((device.memory_stats() or {}).get("bytes_limit", _GPU_BYTES_IF_UNTOLD) for device in devices)

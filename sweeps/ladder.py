@@ -10,32 +10,26 @@ from jaxtyping import Float
 
 from cupola.storage.layout import Results
 from cupola.sweeps import devices
-from cupola.sweeps.compiling import Recipe
 from cupola.sweeps.errors import RunError
 from cupola.sweeps.model import Advance, Model, Procedure, Solver
 from cupola.sweeps.plan import case_shapes, stored_bytes
-from cupola.sweeps.rung import NEXT_LEVEL, Rung
+from cupola.sweeps.rung import NEXT_LEVEL, Rung, Workload
 
 
-def solver_for(
-    model: Model, parameters: int, block_cases: int, device: str | None, threads: int, recipe: Recipe
-) -> Solver:
+def solver_for(model: Model, workload: Workload, device: str | None, threads: int) -> Solver:
     if isinstance(model, Procedure):
-        return model.solver(block_cases, device, threads)
-    return Ladder(model, parameters, block_cases, device, threads, recipe)
+        return model.solver(workload.block_cases, workload.cases, device, threads)
+    return Ladder(model, workload, device, threads)
 
 
 class Ladder:
     """A model's compiled rungs and the threads that feed them. Several blocks may be solved at once."""
 
-    def __init__(
-        self, model: Model, parameters: int, block_cases: int, device: str | None, threads: int, recipe: Recipe = None
-    ) -> None:
-        self._recipe = recipe
+    def __init__(self, model: Model, workload: Workload, device: str | None, threads: int) -> None:
         self.devices = devices.find_devices(device)
         self.calls = devices.calls_in_flight(self.devices, threads)
         self.compile_seconds = 0.0
-        self._model, self._parameters, self._block_cases = model, parameters, block_cases
+        self._model, self._workload = model, workload
         self._shapes = case_shapes(model)
         self._rungs: dict[int, Rung] = {}
         self._compiling = threading.Lock()
@@ -52,13 +46,13 @@ class Ladder:
                 batch = _halved(too_wide.batch)
             else:
                 working = self._model.bytes_per_case(level)
-                batch = devices.choose_batch(self.devices, self._block_cases, working, stored_bytes(self._model))
+                batch = devices.choose_batch(
+                    self.devices, self._workload.block_cases, working, stored_bytes(self._model)
+                )
             start = time.perf_counter()
             while True:
                 try:
-                    self._rungs[level] = Rung(
-                        self._model, level, self._parameters, self._block_cases, batch, self.devices, self._recipe
-                    )
+                    self._rungs[level] = Rung(self._model, level, self._workload, batch, self.devices)
                     break
                 except jax.errors.JaxRuntimeError as error:
                     _unless_out_of_memory(error)

@@ -15,6 +15,7 @@ from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.devices import cores
 from cupola.sweeps.ladder import solver_for
 from cupola.sweeps.model import Advance
+from cupola.sweeps.rung import Workload
 from cupola.sweeps.study import Study
 
 
@@ -31,9 +32,8 @@ class LocalRunner:
     def __init__(self, study: Study, blocks: Blocks, device: str | None = None) -> None:
         if device not in study.solvers:
             recipe = recipe_of(study.schema, study.cases.probes, study.builder.__module__)
-            study.solvers[device] = solver_for(
-                study.model, len(study.cases.defaults), blocks.cases(0), device, cores(), recipe
-            )
+            workload = Workload(len(study.cases.defaults), blocks.cases(0), study.cases.size, recipe)
+            study.solvers[device] = solver_for(study.model, workload, device, cores())
         self.ladder = study.solvers[device]
         self._cases, self._blocks = study.cases, blocks
 

@@ -38,7 +38,7 @@ class Procedure(Protocol):
 
     cases_per_block: int
 
-    def solver(self, block_cases: int, device: str | None, threads: int) -> Solver: ...
+    def solver(self, block_cases: int, cases: int, device: str | None, threads: int) -> Solver: ...
 
 
 class Model(Protocol):

@@ -21,6 +21,7 @@ from cupola.sweeps.local import LocalRunner, Runner
 from cupola.sweeps.outcome import Outcome
 from cupola.sweeps.plan import check_names, plan
 from cupola.sweeps.resume import check_resumable
+from cupola.sweeps.rung import Workload
 from cupola.sweeps.study import Study
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ def run_to_store(
 
 def solve_probes(study: Study) -> Outcome:
     probes = study.cases.probes
-    results = Ladder(study.model, len(probes), probes.shape[1], "cpu", cores()).solve(probes)
+    results = Ladder(study.model, Workload(len(probes), probes.shape[1], probes.shape[1]), "cpu", cores()).solve(probes)
     if study.cases.size == 1:
         _refuse_if_unheld(results)
     outcome = Outcome()

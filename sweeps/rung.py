@@ -1,7 +1,7 @@
 """One rung of a model's accuracy ladder, compiled for one shape of batch."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,13 @@ from cupola.sweeps.plan import case_shapes
 NEXT_LEVEL = "next_level"
 
 Tiled = Callable[[Float[Array, "tile parameter case"], Int[Array, "1"]], dict[str, Array]]
+
+
+class Workload(NamedTuple):
+    parameters: int
+    block_cases: int  # solved at a time
+    cases: int  # in all
+    recipe: Recipe = None
 
 
 def tiled(model: Model, level: int) -> Tiled:
@@ -52,10 +59,8 @@ def tiled(model: Model, level: int) -> Tiled:
 
 
 class Rung:
-    def __init__(
-        self, model: Model, level: int, parameters: int, cases: int, batch: Batch, devices: list[Any], recipe: Recipe
-    ) -> None:
-        self.batch = batch
+    def __init__(self, model: Model, level: int, workload: Workload, batch: Batch, devices: list[Any]) -> None:
+        self.batch, (parameters, _, cases, recipe) = batch, workload
         self._devices = len(devices)
         self.capacity = batch.width * batch.tiles * len(devices)
 
@@ -72,7 +77,7 @@ class Rung:
 
         with jax.enable_x64(True):
             seconds = cases * model.seconds_per_case(level)
-            self._compiled, _ = compile_once(lower, devices, seconds, recipe and (*recipe, level, *batch))
+            self._compiled, _ = compile_once(lower, devices, seconds, recipe and (*recipe, level, parameters, *batch))
 
     def __call__(self, values: Float[np.ndarray, "parameter case"]) -> Results:
         """Solves up to `capacity` cases. The last is repeated to fill its tile, since a shape changes the last bits."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import math
 import os
 import platform
 import threading
@@ -24,6 +25,7 @@ from cupola.sweeps.devices import find_devices
 from cupola.sweeps.errors import RunError, StudyError
 from cupola.sweeps.ladder import solver_for
 from cupola.sweeps.model import Solver
+from cupola.sweeps.rung import Workload
 from cupola.sweeps.schema import Builder, StudySchema
 from cupola.sweeps.validation import validate
 
@@ -89,7 +91,8 @@ def _solver(job: Job) -> Solver:
             schema = validate(job.schema, tomllib.loads(job.text))
             model, recipe = job.builder(schema, probes), recipe_of(schema, probes, job.builder.__module__)
             threads = distributed.get_worker().state.nthreads
-            _solvers[key] = solver_for(model, len(job.defaults), job.block_cases, job.device, threads, recipe)
+            workload = Workload(len(job.defaults), job.block_cases, math.prod(size for _, size, _ in job.axes), recipe)
+            _solvers[key] = solver_for(model, workload, job.device, threads)
             if len(_solvers) > _KEPT_STUDIES:
                 _solvers.popitem(last=False)
         _solvers.move_to_end(key)

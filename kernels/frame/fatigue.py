@@ -74,7 +74,7 @@ def cycle_peaks(meshed: Meshed, first: Shape, second: Shape, fatigue: Fatigue) -
 
 
 def check_fatigue(worst: dict[str, Worst], fatigue: Fatigue) -> dict[str, Array]:
-    found = {}
+    found: dict[str, Array] = {}
     for name, (parts, peaks) in worst.items():
         utilisation = largest(parts.swapaxes(0, 1))
         peak = jnp.take_along_axis(peaks, jnp.argmax(parts, axis=1)[:, None], axis=1)[:, 0]

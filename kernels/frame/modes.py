@@ -119,7 +119,7 @@ def _ceiling(pencil: Pencil, guess: PerCase) -> tuple[PerCase, Bool[Array, " cas
         fits = pencil.meshed.phase(pencil.at(guess * 2 ** (power + step))[0]) <= MAX_PHASE
         return power + step * fits, None
 
-    steps = (_RANGE[1] - _RANGE[0]) / 2.0 ** np.arange(1, 14)
+    steps = (_RANGE[1] - _RANGE[0]) / 2.0 ** jnp.arange(1, 14)
     power, _ = jax.lax.scan(halve, jnp.full_like(guess, _RANGE[0]), steps)
     return guess * 2**power, power > _RANGE[1] - 1
 

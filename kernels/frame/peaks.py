@@ -34,7 +34,7 @@ def crests(function: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
         step = jnp.where(sag > 0, h * (after - before) / (2 * sag), jnp.where(after > before, _REACH, -_REACH))
         return jnp.clip(x + step, low, high), None
 
-    x, _ = jax.lax.scan(climb, jnp.broadcast_to(seeds, (len(seeds), *shape)), _STENCILS)
+    x, _ = jax.lax.scan(climb, jnp.broadcast_to(seeds, (len(seeds), *shape)), jnp.asarray(_STENCILS))
     return jnp.concatenate([jnp.broadcast_to(seeds[[0, -1]], (2, *shape)), jax.lax.stop_gradient(x)])
 
 

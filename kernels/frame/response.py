@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from cupola.kernels.frame.equations import AT_REST, Condition, Meshed, peak
 from cupola.kernels.frame.loads import NOTHING, Loads
 from cupola.kernels.frame.structure import Freedoms, Nodal, turned
 from cupola.kernels.frame.system import State, System, assemble, at_nodes, balance, factorise, state_change
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import MAX_GROWTH
 from cupola.kernels.transfer.series import MAX_PHASE, Polynomial, expand, horner
 from cupola.kernels.transfer.sparse import Entry, Sparse
@@ -76,7 +77,7 @@ class Response(NamedTuple):
 
 def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | None = None) -> Response:
     frame, freedoms = meshed.frame, meshed.frame.freedoms
-    condition, springs, inertia, cushion = AT_REST, frame.springs, 0.0, None
+    condition, springs, inertia, cushion = AT_REST, frame.springs, 0 * frame.masses, None
     if vibrating is not None:
         omega, damping = vibrating
         condition, inertia = Condition(omega**2, None, damping), frame.masses * omega**2
@@ -130,13 +131,14 @@ def _relative(
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _solve(freedoms: Freedoms, passes: int, *inputs: System) -> tuple[State, Array]:
+def _solve(freedoms: Freedoms, passes: int, *inputs: Any) -> tuple[State, Array]:
     """The state, and the sizes of its successive corrections."""
     return _refine(freedoms, passes, *inputs)[0]
 
 
-def _refine(freedoms: Freedoms, passes: int, *inputs: System) -> tuple:
-    system, nearby, cushion, length = inputs
+def _refine(
+    freedoms: Freedoms, passes: int, system: System, nearby: System | None, cushion: Cushion | None, length: PerCase
+) -> tuple:
     factors = factorise(freedoms, system if nearby is None else nearby, cushion)
 
     def improve(state: State, is_first: Array) -> tuple[State, Array]:

@@ -62,7 +62,7 @@ def vibrate(
     mass = meshed.mass()
     mass = jnp.where(mass > 0, mass, jnp.sum(frame.masses, axis=0) / frame.size**2)  # there may only be inertia
     guess = 10 / (peak(meshed.along.bending * frame.members.length**3) * mass)
-    is_rigid = np.arange(modes)[:, None] < rigid
+    is_rigid = jnp.arange(modes)[:, None] < rigid
     describe = None if stations is None else lambda shape: _draw(meshed, stations, shape)
     squares, is_missing, is_zero, drawn, evidence = lowest(pencil, guess, is_rigid, is_valid, describe)
 

@@ -71,7 +71,7 @@ def displacement_peaks(meshed: Meshed, shape: Shape) -> Candidates:
 
 
 def static_peaks(meshed: Meshed, shape: Shape, names: Collection[str]) -> dict[str, Array]:
-    found = {}
+    found: dict[str, Array] = {}
     if "M_upper" in names or "M_lower" in names:
         signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
         moments = along(meshed, shape, lambda x: signs * horner(shape.rows[5], x), 2)
@@ -106,7 +106,9 @@ def check_deflection(meshed: Meshed, shape: Shape, runs: Runs) -> dict[str, Arra
     moves = frame.freedoms.by_node(shape.d)
     first, last = (turned(moves[0][:, n], moves[1][:, n], members.cos, -members.sin)[1] for n in runs.nodes)
     origin = frame.points[:, frame.freedoms.of_member[0] // 3]
-    start, end = (turned(*(frame.points[:, n] - origin), members.cos, -members.sin)[0] for n in runs.nodes)
+    start, end = (
+        turned(x, y, members.cos, -members.sin)[0] for x, y in (frame.points[:, n] - origin for n in runs.nodes)
+    )
     tilt = jnp.where(runs.is_cantilever, 0.0, (last - first) / (end - start))
     signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
 

@@ -43,7 +43,7 @@ def envelopes(
     members, freedoms = frame.members, frame.freedoms
     count, supported = len(members.length), np.flatnonzero(frame.is_supported)
     columns = max(len(_AT_CUT) * count, len(supported))
-    N, V, M, uy = np.eye(len(_AT_CUT) * count, columns).reshape(-1, count, columns, 1).swapaxes(1, 2)
+    N, V, M, uy = jnp.eye(len(_AT_CUT) * count, columns).reshape(-1, count, columns, 1).swapaxes(1, 2)
     gaps = Sparse.column([N, -V, M, -members.sin * uy, -members.cos * uy, 0])
     settles = np.zeros((columns, *frame.springs.shape))
     settles[range(len(supported)), supported] = -1
@@ -52,7 +52,7 @@ def envelopes(
         station, is_cut = task
         meshed = lay_out(frame, split(grid, jnp.broadcast_to(station, (1, count, 1))))
         is_here = (np.arange(len(meshed.lengths))[:, None, None] == meshed.mesh.place_edges[1])[:, None]
-        loads = Loads(jnp.zeros(settles.shape), settles * (1 - is_cut), gaps * (is_here * is_cut), [])
+        loads = Loads(jnp.zeros(settles.shape), (1 - is_cut) * settles, gaps * (is_here * is_cut), [])
         response = respond(meshed, loads, passes)
         return _bounds(meshed, response.shape, train), response.evidence._replace(cautions={})
 

@@ -40,7 +40,7 @@ def _responses(z: PerCase, t: Array) -> tuple[Array, Array, Array, Array]:
     cos, g = _waves(z, t)
     step = 1 - cos - z * g
     # The terms of g, by its differential equation.
-    before, term, near_step, near_ramp = 0.0, t, 0.0, 0.0
+    term, (before, near_step, near_ramp) = t, jnp.zeros(3)
     for k in range(1, 9):
         near_step, near_ramp = near_step + term * t / (k + 1), near_ramp + term * t**2 / ((k + 1) * (k + 2))
         before, term = term, -(2 * z * k * term * t + before * t**2) / (k * (k + 1))
@@ -136,4 +136,4 @@ def follow(z: PerCase, u: PerCase, v: PerCase, times: Float[Array, "point case"]
         return Step(*state, *step[1:]).after(z, step[0]), state
 
     _, states = jax.lax.scan(advance, (u, v), (lengths, forces, slopes))
-    return Motion(z, times, Step(*states, forces, slopes))
+    return Motion(z, times, Step(states[0], states[1], forces, slopes))

@@ -17,7 +17,7 @@ from cupola.kernels.shell.statics import Solution
 from cupola.kernels.shell.structure import Loading
 from cupola.kernels.shell.wall import edge_zone, equivalent_thickness, stiffness
 from cupola.kernels.transfer.dense_output import ERROR_OVER_TOP_TERM
-from cupola.kernels.transfer.small import kept
+from cupola.kernels.transfer.small import add_up, kept
 from cupola.kernels.verdict import PerCase
 
 # A field that is zero in theory, such as bending in a membrane state, has no peak of its own to measure against.
@@ -66,7 +66,7 @@ def assess(
 
     def size(*terms: Array) -> Array:
         """The root mean square round the axis, as the amplitude of one wave, where it is largest."""
-        return jnp.sqrt(bound(sum(a**2 for a in terms)))
+        return jnp.sqrt(bound(add_up(a**2 for a in terms)))
 
     moving = size(values["u"], values["v"], values["w"])
     moments = [6 * values[name] / thinnest for name in ("M_s", "M_phi", "M_sphi")]

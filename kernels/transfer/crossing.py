@@ -77,7 +77,8 @@ class Equations(NamedTuple):
         panel = cross_panel(self.generators(), self.length)
         if (back := self.to_state()) is None:
             return panel
-        return Panel(*(product(back[:, :, k], T) for k, T in zip((-1, -1, 2), panel[:3], strict=True)), panel.growth)
+        fine, coarse = (product(back[:, :, -1], T) for T in panel[:2])
+        return Panel(fine, coarse, product(back[:, :, 2], panel.first_half), panel.growth)
 
     def carry(self, state: Matrix) -> tuple[Matrix, Matrix]:
         """The state at the middle and the end."""

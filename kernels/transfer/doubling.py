@@ -24,7 +24,7 @@ def doubled(T: Matrix, times: int) -> tuple[Stride, Matrix]:
     """2^times pieces with this transfer matrix each; and the state at their middle, from the first q and the last p."""
 
     def double(port: TwoPort, _: None) -> tuple[TwoPort, tuple[Matrix, Matrix]]:
-        longer, back, _ = extend(port, _as_stride(port))
+        longer, back = extend(port, _as_stride(port))[:2]
         return longer, (port.ahead, back)
 
     half = len(T) // 2

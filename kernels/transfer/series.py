@@ -71,7 +71,7 @@ def expand(A: Sequence[Sparse], f: Sequence[Sparse], start: Sparse) -> list[Poly
         return (term, *recent[:-1]), term
 
     first = stacked(start.flat())
-    _, later = jax.lax.scan(step, (first, *[jnp.zeros_like(first)] * (len(A) - 1)), np.arange(_DEGREE))
+    _, later = jax.lax.scan(step, (first, *[jnp.zeros_like(first)] * (len(A) - 1)), jnp.arange(_DEGREE))
     return list(jnp.concatenate([first[None], later]).swapaxes(0, 1))
 
 

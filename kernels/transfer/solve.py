@@ -153,7 +153,9 @@ def solve_among(
         rows = range(size * a.shape[-3] // len(q))
         return jnp.stack([next(parts) if k % size in q else jnp.zeros_like(a[..., 0, :, :]) for k in rows], axis=-3)
 
-    return States(*map(widened, states[:3]), *states[3:])
+    return states._replace(
+        nodes=widened(states.nodes), joints=widened(states.joints), mesh_change=widened(states.mesh_change)
+    )
 
 
 class Solved(NamedTuple):

@@ -157,7 +157,8 @@ def condense(
     cross = jax.jit(cross)  # so that it is traced once
     like = jax.eval_shape(cross, jax.tree.map(lambda a: a[0], panels))[0].T
     empty = TwoPort.empty(jnp.zeros(like.shape, like.dtype))
-    last, (links, behind, besides) = jax.lax.scan(add, empty, (panels, jnp.asarray(spans.is_first)))
+    last, stacked = jax.lax.scan(add, empty, (panels, jnp.asarray(spans.is_first)))
+    links, behind, besides = stacked
     ports = jax.tree.map(lambda a: a[None], last) if spans.is_single else spans.at_ends(TwoPort(links.ahead, behind))
     return links, ports, besides
 

@@ -57,7 +57,7 @@ def assemble_members(model: FrameTable, formulas: Formulas, run: Array) -> Membe
     families = [_family(member.section) for member in table]
 
     def section(at: Fractions) -> Section:
-        found = []
+        found: list[Section] = []
         for family in dict.fromkeys(family for family, _ in families):
             sizes = zip(*(sizes if own is family else _ANY_SIZES for own, sizes in families), strict=True)
             shaped = family(*(along_members(formulas, length, trees, at) for trees in sizes))
@@ -99,7 +99,7 @@ def assemble_frame(topology: Topology, formulas: Formulas) -> Frame:
     points = formulas.table(list(model.nodes.values())).swapaxes(0, 1)
     members = assemble_members(model, formulas, points[:, topology.ends[1]] - points[:, topology.ends[0]])
     springs, dampers = (
-        on_freedoms(topology, formulas, [(s.node, *entry) for s in model.supports for entry in getattr(s, key)])
+        on_freedoms(topology, formulas, [(s.node, d, tree) for s in model.supports for d, tree in getattr(s, key)])
         for key in ("springs", "dampers")
     )
     masses = [(m.node, d, m.inertia if d == "rotation" else m.mass) for m in model.masses for d in DIRECTIONS]

@@ -78,10 +78,10 @@ class Topology:
         self, directions: Float[np.ndarray, "2 member probe"]
     ) -> tuple[Int[np.ndarray, "2 member"], Bool[np.ndarray, " member"]]:
         """The end nodes of each member's straight run, the root first, and whether it is a cantilever."""
-        meeting = defaultdict(list)
+        meeting: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for end, member in np.ndindex(self.ends.shape):
-            meeting[self.ends[end, member]].append((end, member))
-        is_held = self.is_supported[: 3 * len(self.node)].reshape(-1, 3)[:, :2].any(axis=1)
+            meeting[int(self.ends[end, member])].append((end, member))
+        is_held = self.is_supported[::3][: len(self.node)] | self.is_supported[1::3][: len(self.node)]
 
         def follow(end: int, member: int) -> tuple[int, list[int]]:
             passed = [member]

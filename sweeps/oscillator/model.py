@@ -62,6 +62,7 @@ class OscillatorModel(Model):
         analyses, check = self.analyses, partial(out_of_range, formulas)
         may_be_massless = analyses.model_fields_set == {"impact"}
         positive = numbers_of("model", self.table, ["stiffness", *["mass"] * (not may_be_massless)])
+        positive |= numbers_of("analysis.impact", analyses.impact, ["mass"])
         sizes = numbers_of("analysis.harmonic", analyses.harmonic, ["frequencies"])
         sizes |= numbers_of("analysis.pulse", analyses.pulse, ["duration"]) | numbers_of(
             "analysis.impact", analyses.impact
@@ -71,9 +72,7 @@ class OscillatorModel(Model):
             key: tree for name, table in analyses for key, tree in numbers_of(f"analysis.{name}", table, signed).items()
         }
         return [
-            *check(
-                Status.INVALID_MATERIAL, "positive", positive | numbers_of("analysis.impact", analyses.impact, ["mass"])
-            ),
+            *check(Status.INVALID_MATERIAL, "positive", positive),
             *check(
                 Status.INVALID_MATERIAL,
                 "not negative",

@@ -1,6 +1,5 @@
 """Long panels for the middle of a uniform cylinder, where the edge disturbances have died away."""
 
-
 import numpy as np
 from jaxtyping import Complex
 
