@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: $(READY)
 	$(BIN)/cupola run configs/water_tower.toml -o water_tower.zarr --overwrite
@@ -21,8 +21,11 @@ lint: $(READY)
 	cp -Rp configs design kernels storage sweeps build/typed/cupola
 	$(BIN)/mypy build/typed/cupola
 
+docs: $(READY)
+	$(BIN)/python docs/reference.py
+
 bench: $(READY)
-	for script in $$(grep -l __main__ benchmarks/*.py); do $(BIN)/python $$script || exit 1; done
+	$(BIN)/python benchmarks/table.py
 
 $(READY): pyproject.toml
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found. Name it: make PYTHON=/path/to/python"; exit 1; }

@@ -12,7 +12,7 @@ import shutil
 
 import calculix
 from calculix import Cylinder, Mesh, Result
-from timing import REPEATS, Sweep, against, in_new_process, pin_to_one_core, time_sweep
+from timing import REPEATS, Row, Sweep, at_least, in_new_process, pin_to_one_core, print_rows, time_sweep
 
 import cupola
 
@@ -101,31 +101,24 @@ def calculix_rate(factor: float, mesh_study: bool) -> float:
     return 1 / result.cpu_seconds
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--mesh-study", action="store_true", help="try every candidate mesh, which takes minutes")
-    mesh_study = parser.parse_args().mesh_study
-    print(pin_to_one_core(), flush=True)
-
+def rows(mesh_study: bool = False) -> list[Row]:
     factor, harmonic, local = in_new_process(factors)
     print(f"{'':<24}{'factor':>8}{'harmonic':>10}{'from fine':>12}{'seconds':>10}")
     print(f"{'cupola':<24}{factor:>8.4f}{harmonic:>10.0f}\n{'  local buckling':<24}{local:>8.4f}", flush=True)
     peer = calculix_rate(factor, mesh_study) if shutil.which("ccx") else None
-
-    print(f"\n{'':<40}{'designs/s':>10}{'by the wall clock':>19}{'compilation, s':>16}")
     critical, curve = (in_new_process(sweep, variables) for variables in (CRITICAL, [*CRITICAL, "buckling_curve"]))
-    for label, swept in ((f"cupola, {CASES:,} designs into a store", critical), ("  with buckling_curve", curve)):
-        print(f"{label:<40}{swept.rate:>10,.0f}{swept.wall_rate:>19,.0f}{swept.compile_seconds:>16.1f}")
-    if peer:
-        print(f"{'CalculiX':<40}{peer:>10.2f}")
-    harmonics = critical.sample["buckling_harmonic"]
-    print(f"The sweep's critical harmonics run from {harmonics.min().item():.0f} to {harmonics.max().item():.0f}.")
-    if peer:
-        print(f"cupola's rate over CalculiX's: {against(critical.rate / peer, TARGET)}.")
-        print(f"With buckling_curve: {curve.rate / peer:.1f} times.")
-    else:
-        print("CalculiX is skipped: there is no `ccx` on the path. Debian's package is calculix-ccx.")
+    print(f"cupola: {critical.rate:,.0f} designs/s, or {curve.rate:,.0f} with buckling_curve", flush=True)
+    accuracy = f"estimated {critical.sample.error_estimate.max():.0e} against {WITHIN:.0e}"
+    return [
+        at_least("Buckling over CalculiX", peer and critical.rate / peer, TARGET, accuracy),
+        at_least("... storing `buckling_curve`", peer and curve.rate / peer, TARGET, "")._replace(
+            target="", is_met=None
+        ),
+    ]
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--mesh-study", action="store_true", help="try every candidate mesh, which takes minutes")
+    print(pin_to_one_core(), flush=True)
+    print_rows(rows(parser.parse_args().mesh_study))

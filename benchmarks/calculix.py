@@ -115,18 +115,23 @@ U
 
 
 def solve(cylinder: Cylinder, mesh: Mesh) -> Result:
-    """On one thread. The time is that of the `ccx` process alone: writing the deck is not charged to it."""
+    text, seconds = run(deck(cylinder, mesh))
+    if not (factor := re.search(r"FACTOR\s+1\s+(\S+)", text)):
+        raise RuntimeError(f"CalculiX found no buckling factor on the mesh {mesh}")
+    return Result(float(factor[1]), _harmonic(text, 2 * mesh.around + 1), seconds)
+
+
+def run(text: str) -> tuple[str, float]:
+    """A deck's listing, on one thread, and the time of the `ccx` process alone."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "job.inp").write_text(deck(cylinder, mesh))
+        Path(folder, "job.inp").write_text(text)
         threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         before = _children_seconds()
         done = subprocess.run(["ccx", "job"], cwd=folder, env=os.environ | threads, capture_output=True, text=True)
         seconds = _children_seconds() - before
-        listing = Path(folder, "job.dat")
-        text = listing.read_text() if listing.exists() else ""
-    if not (factor := re.search(r"FACTOR\s+1\s+(\S+)", text)):
-        raise RuntimeError(f"CalculiX found no buckling factor on the mesh {mesh}:\n{done.stdout[-1000:]}")
-    return Result(float(factor[1]), _harmonic(text, 2 * mesh.around + 1), seconds)
+        if not (listing := Path(folder, "job.dat")).exists() or not listing.stat().st_size:
+            raise RuntimeError(f"CalculiX gave no results:\n{done.stdout[-1000:]}")
+        return listing.read_text(), seconds
 
 
 def _children_seconds() -> float:

@@ -10,7 +10,7 @@ import time
 
 import jax
 import numpy as np
-from timing import in_new_process, pin_to_one_core
+from timing import Row, at_most, in_new_process, pin_to_one_core, print_rows
 
 import cupola
 
@@ -34,7 +34,7 @@ def tank(variables: int) -> cupola.Study:
     )
 
 
-def measure(variables: int) -> str:
+def measure(variables: int) -> list[Row]:
     f, t = cupola.function(tank(variables)), np.linspace(0.25, 0.15, variables)
 
     def stress(t: jax.Array) -> jax.Array:
@@ -54,19 +54,21 @@ def measure(variables: int) -> str:
                 seconds[k] = min(seconds[k], (time.process_time() - start) / CALLS)
         step = 1e-5 * t
         error = abs(2 * gradient(t)[1] @ step / (value(t + step) - value(t - step)) - 1)
-    return (
-        f"{variables:>10}{1e3 * seconds[0]:>12.2f}{1e3 * seconds[1]:>20.2f}{seconds[1] / seconds[0]:>9.1f}"
-        f"{compile_seconds:>13.1f}{error:>23.0e}"
+    print(
+        f"{variables} variables: {1e3 * seconds[0]:.2f} ms, or {1e3 * seconds[1]:.2f} ms with the gradient", flush=True
     )
+    return [
+        at_most(
+            f"Gradient by {variables} variables", seconds[1] / seconds[0], "solves", 4, f"{error:.0e} from differences"
+        ),
+        at_most("... compiling it", compile_seconds, "s", 20, ""),
+    ]
 
 
-def main() -> None:
-    print(pin_to_one_core())
-    print(" variables   value, ms   with gradient, ms   solves   compile, s    against differences")
-    for variables in 2, 100:
-        print(in_new_process(measure, variables), flush=True)
-    print("Targets: at most 4 solves, and under 20 s to trace and compile.")
+def rows() -> list[Row]:
+    return [row for variables in (2, 100) for row in in_new_process(measure, variables)]
 
 
 if __name__ == "__main__":
-    main()
+    print(pin_to_one_core())
+    print_rows(rows())

@@ -1,18 +1,22 @@
-"""A stored sweep of the ribbed cone on one core, beside a NumPy and SciPy loop; and what compilation costs.
+"""A stored sweep of the ribbed cone on one core, beside a NumPy and SciPy loop and a plain vmap.
 
     python benchmarks/ribbed_cone.py
 
-The loop stores nothing, and its mesh is tuned beforehand against the converged answer. Neither is charged to it.
+Those store nothing, and their mesh is tuned beforehand against the converged answer. Neither is charged to them.
 """
 
-import copy
 import time
+import timeit
 from collections.abc import Callable
+from typing import Any
 
+import jax
 import numpy as np
+from jax.extend.core import jaxprs_in_params
 from numpy_cone import Cone, Solver
 from scaling import cone
-from timing import Sweep, against, compile_study, in_new_process, pin_to_one_core, time_sweep
+from timing import Row, Sweep, at_least, at_most, in_new_process, pin_to_one_core, print_rows, time_sweep
+from vmap_cone import vmap_rate
 
 import cupola
 
@@ -21,11 +25,18 @@ CHECKED = 1024  # the first of the sweep's Sobol samples, which cover its ranges
 TUNED_ON = 32  # of those, the hardest for the coarsest mesh
 CONVERGED_STEPS = 16  # between neighbouring stations
 LOOP_REPEATS = 15  # a run is so short that a busy moment could spoil several
-TARGET = 20
-COUNTS = (2, 32)
 
 TABLES = cone(CASES).tables
 TOLERANCE, GAPS = TABLES["solver"]["tolerance"], TABLES["output"]["stations"] - 1
+(SEGMENT,), (LOAD,) = TABLES["model"]["segments"], TABLES["model"]["loads"]
+SHAPE = Cone(
+    TABLES["model"]["start"],
+    SEGMENT["to"],
+    **TABLES["model"]["material"],
+    ribs=SEGMENT["meridional_ribs"]["count"],
+    harmonic=int(*LOAD["harmonics"]),
+    pressure=LOAD["normal"],
+)
 
 Solve = Callable[[float, float, float], np.ndarray]
 
@@ -34,31 +45,16 @@ def sweep() -> Sweep:
     return time_sweep(cone(CASES), CHECKED)
 
 
-def loop_solver(steps: np.ndarray, estimate: bool = False) -> Solve:
-    """With so many equal steps between each pair of stations. The estimate is a second solve on every other node."""
-    model = TABLES["model"]
-    (segment,), (load,) = model["segments"], model["loads"]
-    shape = Cone(
-        model["start"],
-        segment["to"],
-        **model["material"],
-        ribs=segment["meridional_ribs"]["count"],
-        harmonic=int(*load["harmonics"]),
-        pressure=load["normal"],
-    )
+def mesh(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With so many equal steps between each pair of stations: the nodes, and which of them are the stations."""
     stations = np.append(0, np.cumsum(steps))
-    nodes = np.interp(np.arange(stations[-1] + 1), stations, np.linspace(0, 1, GAPS + 1))
-    shared = np.append(np.arange(0, stations[-1], 2), stations[-1])
-    fine, coarse = Solver(shape, nodes), Solver(shape, nodes[shared])
+    return np.interp(np.arange(stations[-1] + 1), stations, np.linspace(0, 1, GAPS + 1)), stations
 
-    def solve(*case: float) -> np.ndarray:
-        return fine.solve(*case)[:, stations]
 
-    def solve_and_estimate(*case: float) -> np.ndarray:
-        fields = fine.solve(*case)
-        return np.append(fields[:, stations], error(coarse.solve(*case), fields[:, shared]) / 15)
-
-    return solve_and_estimate if estimate else solve
+def loop_solver(steps: np.ndarray) -> Solve:
+    nodes, stations = mesh(steps)
+    solver = Solver(SHAPE, nodes)
+    return lambda *case: solver.solve(*case)[:, stations]
 
 
 def loop(solve: Solve, cases: np.ndarray) -> np.ndarray:
@@ -89,56 +85,66 @@ def loop_rate(solve: Solve, cases: np.ndarray) -> float:
     return len(cases) / min(seconds)
 
 
-def compare(swept: Sweep) -> None:
+def product_flops(study: cupola.Study) -> float:
+    """In one case. Only the small matrix products are counted, which leaves out about a third of the arithmetic."""
+
+    def count(jaxpr: Any) -> int:
+        total = 0
+        for equation in jaxpr.eqns:
+            if equation.primitive.name == "small_product":
+                total += 2 * equation.outvars[0].aval.size * equation.invars[1].aval.shape[0]
+            total += equation.params.get("length", 1) * sum(map(count, jaxprs_in_params(equation.params)))
+        return total
+
+    with jax.enable_x64(True):
+        return count(jax.make_jaxpr(study.model.kernel(0))(study.cases.probes[:, :1]).jaxpr)
+
+
+def peak_flops() -> float:
+    """Per second, in a large product by NumPy's BLAS."""
+    a = np.random.default_rng(0).random((1500, 1500))
+    return 2 * len(a) ** 3 / min(timeit.repeat(lambda: a @ a, timer=time.process_time, number=1, repeat=10))
+
+
+def compare(swept: Sweep) -> list[Row]:
     sample = swept.sample
     cases = np.column_stack([sample[name] for name in ("t", "rib_height", "rib_width")])
     stored = np.stack([sample[name].squeeze() for name in ("w", "N_s", "M_s")], axis=1)
     exact = loop(loop_solver(np.full(GAPS, CONVERGED_STEPS)), cases)
-    steps = fewest_steps(cases, exact, TOLERANCE)
-    errors = [error(fields, exact).max() for fields in (stored, loop(loop_solver(steps), cases))]
-    plain, estimating = (loop_rate(loop_solver(steps, estimate), cases) for estimate in (False, True))
-    matched = fewest_steps(cases, exact, errors[0])
-    accurate = loop_rate(loop_solver(matched), cases)
-
-    print(f"{'':<44}{'cases/s':>10}{f'worst error in {CHECKED}':>22}")
-    print(f"{f'cupola, {CASES:,} cases into a store':<44}{swept.rate:>10,.0f}{errors[0]:>22.1e}")
-    print(f"{'  by the wall clock':<44}{swept.wall_rate:>10,.0f}")
-    print(f"{f'NumPy loop, {steps.sum()} steps':<44}{plain:>10,.0f}{errors[1]:>22.1e}")
-    print(f"{'  with an error estimate, as cupola makes':<44}{estimating:>10,.0f}")
-    print(f"{f'NumPy loop as accurate as cupola, {matched.sum()} steps':<44}{accurate:>10,.0f}")
-    print(f"cupola's rate over the loop's: {against(swept.rate / plain, TARGET)}.")
-    print(f"Over that of the loop with an estimate: {swept.rate / estimating:.1f} times.", flush=True)
-    print(f"Over that of the loop that is as accurate: {swept.rate / accurate:.1f} times.", flush=True)
-    if errors[0] > TOLERANCE:
+    steps, own_error = fewest_steps(cases, exact, TOLERANCE), error(stored, exact).max()
+    if own_error > TOLERANCE:
         raise SystemExit(f"cupola misses the tolerance of {TOLERANCE:g}.")
+    matched = fewest_steps(cases, exact, own_error)
+    plain, accurate = (loop_rate(loop_solver(counts), cases) for counts in (steps, matched))
+    nodes, stations = mesh(steps)
+    mapped, fields = vmap_rate(Solver(SHAPE, nodes), cases)
+    errors = [error(a, exact).max() for a in (loop(loop_solver(steps), cases), fields[..., stations])]
+    flops, peak = product_flops(cone(CASES)) * swept.rate, peak_flops()
+
+    print(f"cupola: {swept.rate:,.0f} cases/s ({swept.wall_rate:,.0f} by the wall clock)")
+    print(f"NumPy loop: {plain:,.0f} with {steps.sum()} steps, {accurate:,.0f} with {matched.sum()}")
+    print(f"Plain vmap: {mapped:,.0f} with {steps.sum()} steps", flush=True)
+    own = f"{own_error:.0e}"
+    return [
+        Row("Ribbed cone, store included", f"{swept.rate:,.0f} cases/s", "", None, own),
+        at_least("... over the NumPy loop", swept.rate / plain, 60, f"{own} against {errors[0]:.0e}"),
+        Row("... over a loop as accurate", f"{swept.rate / accurate:.1f} times", "", None, own),
+        at_least("... over a plain `vmap`", swept.rate / mapped, 8, f"{own} against {errors[1]:.0e}"),
+        Row(
+            "... its matrix products",
+            f"{flops / 1e9:.0f} GFLOP/s, {flops / peak:.0%} of {peak / 1e9:.0f}",
+            "",
+            None,
+            "",
+        ),
+        at_most("... compiling it", swept.compile_seconds, "s", 10, ""),
+    ]
 
 
-def compile_variant(what: str, count: int) -> float:
-    """The same sweep with the cone cut into segments, or under more harmonics or load cases."""
-    tables = copy.deepcopy(TABLES)
-    model = tables["model"]
-    (segment,), (load,) = model["segments"], model["loads"]
-    if what == "segments":
-        ends = np.linspace(model["start"], segment["to"], count + 1)[1:]
-        model["segments"] = [segment | {"to": end} for end in ends.tolist()]
-    elif what == "harmonics":
-        load["harmonics"] = {n: 1 / n for n in range(2, 2 + count)}
-    else:
-        model["loads"] = [load | {"case": f"load_{k}", "normal": load["normal"] + k} for k in range(count)]
-    return compile_study(cupola.Study(**tables))
-
-
-def main() -> None:
-    print(pin_to_one_core(), flush=True)
-    swept = in_new_process(sweep)
-    in_new_process(compare, swept)
-
-    print("\nSeconds to survey, trace and compile (target: under 10, and not growing)")
-    print(f"{'':<12}" + "".join(f"{count:>8}" for count in (1, *COUNTS)))
-    for what in ("segments", "harmonics", "load cases"):
-        seconds = [swept.compile_seconds, *(in_new_process(compile_variant, what, count) for count in COUNTS)]
-        print(f"{what:<12}" + "".join(f"{s:>8.1f}" for s in seconds), flush=True)
+def rows() -> list[Row]:
+    return in_new_process(compare, in_new_process(sweep))
 
 
 if __name__ == "__main__":
-    main()
+    print(pin_to_one_core(), flush=True)
+    print_rows(rows())

@@ -8,14 +8,14 @@ large one has, since a shared machine's speed varies from second to second.
 """
 
 import contextlib
-import multiprocessing
 import resource
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
+
+from timing import Row, at_most, in_new_process, print_rows
 
 import cupola
 from cupola.sweeps import cluster
@@ -25,7 +25,7 @@ from cupola.sweeps.run import Resources, run_to_store
 SMALL, LARGE = 200_000, 2_000_000
 
 
-class Row(NamedTuple):
+class Run(NamedTuple):
     first_seconds: float
     seconds: float
     peak_bytes: int
@@ -51,7 +51,7 @@ def cone(cases: int) -> cupola.Study:
     )
 
 
-def measure(cases: int, workers: int) -> Row:
+def measure(cases: int, workers: int) -> Run:
     study, repeats = cone(cases), LARGE // cases
     marks = [time.perf_counter()]
     with (
@@ -64,28 +64,20 @@ def measure(cases: int, workers: int) -> Row:
             if outcome.solved != cases:
                 raise SystemExit(f"Only {outcome.solved} of {cases} cases were solved.")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Row(marks[1] - marks[0], (marks[-1] - marks[1]) / repeats, peak)
+    return Run(marks[1] - marks[0], (marks[-1] - marks[1]) / repeats, peak)
 
 
-def main() -> None:
-    print(f"{cores()} cores\n{'':<8}{'cases':>10}{'first run, s':>14}{'again, s':>10}{'cases/s':>10}{'peak, MB':>10}")
-    rows = []
-    for cases, workers in ((SMALL, 0), (LARGE, 0), (LARGE, 2)):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            rows.append(row := process.submit(measure, cases, workers).result())
-        print(
-            f"{'dask' if workers else 'local':<8}{cases:>10,}{row.first_seconds:>14.1f}{row.seconds:>10.1f}"
-            f"{cases / row.seconds:>10,.0f}{'' if workers else round(row.peak_bytes / 1e6):>10}",
-            flush=True,
-        )
-    small, large, dask = rows
-    print(f"Ten times the cases take {large.seconds / small.seconds:.1f} times as long (target: at most 11).")
-    print(f"Peak memory grows by {large.peak_bytes / small.peak_bytes - 1:.0%} (target: under 25%).")
-    print(
-        f"Two workers reach {large.seconds / dask.seconds:.0%} of the local rate, and "
-        f"{large.first_seconds / dask.first_seconds:.0%} with start-up and compilation (target: at least 80%)."
-    )
+def rows() -> list[Row]:
+    small, large, dask = (in_new_process(measure, *run) for run in ((SMALL, 0), (LARGE, 0), (LARGE, 2)))
+    share, with_start = large.seconds / dask.seconds, large.first_seconds / dask.first_seconds
+    print(f"{LARGE:,} cases on {cores()} cores: {large.seconds:.1f} s, and {dask.seconds:.1f} s on two workers")
+    return [
+        at_most("Ten times the cases", large.seconds / small.seconds, "times as long", 11, ""),
+        at_most("... and their peak memory", 100 * (large.peak_bytes / small.peak_bytes - 1), "% more", 25, ""),
+        Row("Two dask workers", f"{share:.0%} of the local rate", "at least 80%", share >= 0.8, ""),
+        Row("... with start-up and compilation", f"{with_start:.0%}", "", None, ""),
+    ]
 
 
 if __name__ == "__main__":
-    main()
+    print_rows(rows())

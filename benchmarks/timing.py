@@ -1,10 +1,10 @@
-"""Timing on one core."""
+"""Timing on one core, and the rows of results."""
 
 import multiprocessing
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +19,34 @@ from cupola.sweeps.run import Resources, run_to_store
 T = TypeVar("T")
 
 REPEATS = 3
+# Compilation is timed too, so nothing may be found on disk. Processes that start from here inherit this.
+os.environ["CUPOLA_CACHE"] = "off"
+
+
+class Row(NamedTuple):
+    """A line of the table that `table.py` prints."""
+
+    what: str
+    figure: str
+    target: str
+    is_met: bool | None  # None if there is no target, or nothing to compare with
+    accuracy: str
+
+
+def at_least(what: str, ratio: float | None, target: float, accuracy: str) -> Row:
+    figure = "no peer installed" if ratio is None else f"{ratio:,.{int(ratio < 100)}f} times"
+    return Row(what, figure, f"at least {target:,}", None if ratio is None else ratio >= target, accuracy)
+
+
+def at_most(what: str, value: float, unit: str, target: float, accuracy: str) -> Row:
+    return Row(what, f"{value:.1f} {unit}", f"at most {target}", value <= target, accuracy)
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    print("\n| What | Measured | Target | | Accuracy |\n|---|---|---|---|---|")
+    for row in rows:
+        verdict = {True: "met", False: "**missed**", None: ""}[row.is_met and bool(row.is_met)]
+        print(f"| {row.what} | {row.figure} | {row.target} | {verdict} | {row.accuracy} |", flush=True)
 
 
 class Sweep(NamedTuple):
@@ -62,9 +90,6 @@ def time_sweep(study: cupola.Study, sample: int) -> Sweep:
             wall.append(outcome.seconds)
             if outcome.solved != cases:
                 raise SystemExit(f"Only {outcome.solved} of {cases} cases were solved.")
-        first = xr.open_zarr(path).isel(case=slice(sample)).load()
+        stored = xr.open_zarr(path)
+        first = stored.isel({dim: slice(sample) for dim in stored.status.dims}).load()
     return Sweep(compile_seconds, cases / min(cpu), cases / min(wall), first)
-
-
-def against(ratio: float, target: float) -> str:
-    return f"{ratio:.1f} times (target: at least {target}, {'met' if ratio >= target else 'missed'})"

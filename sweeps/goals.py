@@ -27,19 +27,21 @@ Bounds = Annotated[list[PlainNumber], Field(min_length=2, max_length=2)]
 
 
 class Sensitivities(Table):
-    of: list[str] = Field(min_length=1)
-    wrt: ParameterNames = Field(min_length=1)
+    of: list[str] = Field(min_length=1, description="The outputs to differentiate.")
+    wrt: ParameterNames = Field(min_length=1, description="The parameters to differentiate by.")
 
 
 class Optimize(Table):
-    minimize: str | None = None
-    maximize: str | None = None
-    subject_to: list[str] = Field([], max_length=100)
-    variables: dict[str, Bounds] = Field(min_length=1)
-    whole_numbers: ParameterNames = Field([])
-    starts: int = Field(4, strict=True, ge=1, le=1024)
-    seed: int = Field(0, strict=True, ge=0)
-    max_iterations: int = Field(100, strict=True, ge=1, le=10_000)
+    minimize: str | None = Field(None, description="A formula in outputs and parameters.")
+    maximize: str | None = Field(None, description="In place of `minimize`.")
+    subject_to: list[str] = Field([], max_length=100, description='Limits, such as "stress_max <= 2e8".')
+    variables: dict[str, Bounds] = Field(
+        min_length=1, description="The lowest and highest value of each parameter to vary."
+    )
+    whole_numbers: ParameterNames = Field([], description="Those of the variables that must be whole.")
+    starts: int = Field(4, strict=True, ge=1, le=1024, description="The first is from [parameters].")
+    seed: int = Field(0, strict=True, ge=0, description="Of the further starts.")
+    max_iterations: int = Field(100, strict=True, ge=1, le=10_000, description="For each start.")
 
     @field_validator("variables")
     @classmethod

@@ -89,15 +89,15 @@ class Sweep(Table):
 
 
 class StudySchema(Table):
-    title: str = ""
+    title: str = Field("", description="Shown with the results.")
     # A list `t` stands here as its entries t_0, t_1, ...
     parameters: Annotated[dict[str, PlainNumber], BeforeValidator(spread_lists)] = Field(
-        {}, max_length=limits.PARAMETERS
+        {}, max_length=limits.PARAMETERS, description="Named numbers, or lists of them, for use in formulas."
     )
-    solver: Solver = Solver()
-    sweep: Sweep = Sweep()
-    sensitivities: Sensitivities | None = None
-    optimize: Optimize | None = None
+    solver: Solver = Field(Solver(), description="Accuracy.")
+    sweep: Sweep = Field(Sweep(), description="The cases; without it there is one.")
+    sensitivities: Sensitivities | None = Field(None, description="Derivatives to store.")
+    optimize: Optimize | None = Field(None, description="The problem for `cupola optimize`.")
 
     @classmethod
     def read_files(cls, tables: dict[str, Any], folder: Path) -> None:

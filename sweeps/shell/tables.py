@@ -66,44 +66,44 @@ Side = Literal["outer", "inner"]
 
 
 class Material(Table):
-    E: Number
-    nu: Number
-    density: Number = None
+    E: Number = Field(description="Young's modulus.")
+    nu: Number = Field(description="Poisson's ratio.")
+    density: Number = Field(None, description="Needed for mass, gravity and vibration.")
 
 
 class MeridionalRibs(Table):
-    count: Number
-    height: Profile
-    width: Profile
-    side: Side = "outer"
+    count: Number = Field(description="Round the whole axis.")
+    height: Profile = Field(description="Above the wall's face.")
+    width: Profile = Field(description="Of one rib.")
+    side: Side = Field("outer", description="The face that they stand on.")
 
 
 class RingRibs(Table):
-    spacing: Profile
-    height: Profile
-    width: Profile
-    side: Side = "outer"
+    spacing: Profile = Field(description="Along the meridian.")
+    height: Profile = Field(description="Above the wall's face.")
+    width: Profile = Field(description="Of one rib.")
+    side: Side = Field("outer", description="The face that they stand on.")
 
 
 class WallStiffness(Table):
-    K_s: Profile
-    K_phi: Profile
-    K_shear: Profile
-    D_s: Profile
-    D_phi: Profile
-    D_twist: Profile
-    mass: Profile = None
+    K_s: Profile = Field(description="In stretching along the meridian.")
+    K_phi: Profile = Field(description="In stretching round the axis.")
+    K_shear: Profile = Field(description="In membrane shear.")
+    D_s: Profile = Field(description="In bending along the meridian.")
+    D_phi: Profile = Field(description="In bending round the axis.")
+    D_twist: Profile = Field(description="G t^3 / 12 for a plain wall.")
+    mass: Profile = Field(None, description="Per area.")
 
 
 class Segment(Table):
-    to: Pair
-    center: Pair | None = None
-    radius: Annotated[Any, expression_in("z")] = None
-    thickness: Profile = None
-    meridional_ribs: MeridionalRibs | None = None
-    ring_ribs: RingRibs | None = None
-    stiffness: WallStiffness | None = None
-    material: Material | None = None
+    to: Pair = Field(description="Its end, [r, z].")
+    center: Pair | None = Field(None, description="Makes it the shorter arc about this point.")
+    radius: Annotated[Any, expression_in("z")] = Field(None, description="Makes it the curve r = f(z).")
+    thickness: Profile = Field(None, description="A number, a list along it, or a formula in r, z and s.")
+    meridional_ribs: MeridionalRibs | None = Field(None, description="Flat bars along the meridian, smeared.")
+    ring_ribs: RingRibs | None = Field(None, description="Flat bars round the axis, smeared.")
+    stiffness: WallStiffness | None = Field(None, description="In place of thickness and ribs.")
+    material: Material | None = Field(None, description="Its own, in place of the model's.")
 
     @model_validator(mode="after")
     def _has_one_shape_and_one_wall(self) -> Self:
@@ -117,25 +117,27 @@ class Segment(Table):
 
 
 class Ring(Table):
-    joint: Whole
-    width: Number
-    height: Number
-    offset: Pair = Field([0.0, 0.0])
-    material: Material | None = None
+    joint: Whole = Field(description="Where it sits; segment i ends at joint i + 1.")
+    width: Number = Field(description="Radial.")
+    height: Number = Field(description="Axial.")
+    offset: Pair = Field([0.0, 0.0], description="Of its centroid from the joint.")
+    material: Material | None = Field(None, description="Its own, in place of the model's.")
 
 
 class Springs(Table):
-    radial: Number = None
-    axial: Number = None
-    circumferential: Number = None
-    rotation: Number = None
+    radial: Number = Field(None, description="Away from the axis.")
+    axial: Number = Field(None, description="Along the axis.")
+    circumferential: Number = Field(None, description="Round the axis.")
+    rotation: Number = Field(None, description="Of the meridian.")
 
 
 class Support(Table):
-    joint: Whole
-    fix: list[Literal["radial", "axial", "circumferential", "rotation"]] = Field([])
-    springs: Springs = Springs()
-    offset: Pair = Field([0.0, 0.0])
+    joint: Whole = Field(description="Where it acts.")
+    fix: list[Literal["radial", "axial", "circumferential", "rotation"]] = Field(
+        [], description="The directions that it holds."
+    )
+    springs: Springs = Field(Springs(), description="Per length of the joint's circle.")
+    offset: Pair = Field([0.0, 0.0], description="Of the point that it holds, which is rigidly tied to the joint.")
     footing: SupportFooting | None = Field(None, description="A disc or ring on the ground that takes its reactions.")
 
     @property
@@ -167,20 +169,26 @@ _PLACEMENT = {
 
 
 class Load(Table):
-    type: Literal["surface", "line", "point", "gravity"]
-    case: str = Field(DEFAULT_CASE, min_length=1)
-    normal: Pressure = 0.0
-    meridional: Pressure = 0.0
-    circumferential: Pressure = 0.0
-    radial: Number = 0.0
-    axial: Number = 0.0
-    moment: Number = 0.0
-    segments: Annotated[list[Whole], Field(min_length=1), AfterValidator(distinct)] | None = None
-    joint: Whole | None = None
-    angle: Number = 0.0
-    harmonics: Annotated[Any, PlainValidator(_harmonics)] = None
-    sector: Pair | None = None
-    around: Annotated[Any, PlainValidator(_around)] = None
+    type: Literal["surface", "line", "point", "gravity"] = Field(description="Gravity acts on wall, ribs and rings.")
+    case: str = Field(DEFAULT_CASE, min_length=1, description="Its load case.")
+    normal: Pressure = Field(0.0, description="Pressure outward; a formula may use r, z and s.")
+    meridional: Pressure = Field(0.0, description="Traction along the drawing.")
+    circumferential: Pressure = Field(0.0, description="Towards increasing angle.")
+    radial: Number = Field(0.0, description="Of a line or point load, away from the axis.")
+    axial: Number = Field(0.0, description="Of a line or point load, upward.")
+    moment: Number = Field(0.0, description="Of a line or point load, counter-clockwise.")
+    segments: Annotated[list[Whole], Field(min_length=1), AfterValidator(distinct)] | None = Field(
+        None, description="Those that a surface load covers; all by default."
+    )
+    joint: Whole | None = Field(None, description="Where a line or point load acts.")
+    angle: Number = Field(0.0, description="Of a point load, round the axis.")
+    harmonics: Annotated[Any, PlainValidator(_harmonics)] = Field(
+        None, description="Factors on cos(n phi), such as { 0 = 1, 2 = 0.3 }."
+    )
+    sector: Pair | None = Field(None, description="The load acts only between these angles.")
+    around: Annotated[Any, PlainValidator(_around)] = Field(
+        None, description="A factor round the axis: a formula in phi, or pairs of angle and factor."
+    )
 
     @property
     def components(self) -> tuple[Tree, ...]:
@@ -203,14 +211,14 @@ class Load(Table):
 
 class ShellTable(Table):
     kind: Literal["shell"]
-    material: Material | None = None
-    rib_model: Literal["eccentric", "centroidal"] = "eccentric"
-    start: Pair
-    segments: list[Segment] = Field(min_length=1, max_length=MAX_ITEMS)
-    rings: list[Ring] = Field([], max_length=MAX_ITEMS)
-    supports: list[Support] = Field([], max_length=MAX_ITEMS)
-    loads: list[Load] = Field([], max_length=MAX_ITEMS)
-    combinations: Combinations = Field({}, max_length=MAX_ITEMS)
+    material: Material | None = Field(None, description="Of every part that has none of its own.")
+    rib_model: Literal["eccentric", "centroidal"] = Field("eccentric", description="How ribs are smeared.")
+    start: Pair = Field(description="Joint 0, [r, z]; r = 0 closes the shell.")
+    segments: list[Segment] = Field(min_length=1, max_length=MAX_ITEMS, description="The meridian, piece by piece.")
+    rings: list[Ring] = Field([], max_length=MAX_ITEMS, description="Elastic rings of rectangular section.")
+    supports: list[Support] = Field([], max_length=MAX_ITEMS, description="What ties joints to the ground.")
+    loads: list[Load] = Field([], max_length=MAX_ITEMS, description="Uniform round the axis unless spread otherwise.")
+    combinations: Combinations = Field({}, max_length=MAX_ITEMS, description="Factored sums of load cases.")
 
     @property
     def joints(self) -> list[list[Tree]]:
@@ -229,26 +237,38 @@ class ShellTable(Table):
 
 
 class Static(Table):
-    max_harmonic: int = Field(40, strict=True, ge=1, le=MAX_HARMONIC)
+    max_harmonic: int = Field(
+        40,
+        strict=True,
+        ge=1,
+        le=MAX_HARMONIC,
+        description="Where the series of sector, point and `around` loads are cut.",
+    )
 
 
 class VibrationTable(Table):
     harmonics: Annotated[
         list[Annotated[Whole, Field(le=MAX_HARMONIC)]], Field(min_length=1), AfterValidator(distinct)
-    ] = Field(list(range(13)))
-    modes: int = Field(3, strict=True, ge=1, le=MAX_MODES)
-    prestress: str | None = None
+    ] = Field(list(range(13)), description="Numbers of waves round the axis.")
+    modes: int = Field(3, strict=True, ge=1, le=MAX_MODES, description="How many of the lowest, in each harmonic.")
+    prestress: str | None = Field(None, description="The load case whose stresses act.")
 
 
 class BucklingTable(Table):
-    max_harmonic: int = Field(400, strict=True, ge=4, le=5 * MAX_HARMONIC)
-    knock_down: Annotated[Any, PlainValidator(_knock_down)] = 1.0
+    max_harmonic: int = Field(
+        400, strict=True, ge=4, le=5 * MAX_HARMONIC, description="The highest that may be searched."
+    )
+    knock_down: Annotated[Any, PlainValidator(_knock_down)] = Field(
+        1.0, description='A number, or "nasa" for the curves of SP-8007.'
+    )
 
 
 class Analyses(Table):
-    static: Static | None = None
-    vibration: VibrationTable | None = None
-    buckling: BucklingTable | None = None
+    static: Static | None = Field(None, description="Displacements, resultants, stresses and their peaks.")
+    vibration: VibrationTable | None = Field(None, description="Natural frequencies and modes.")
+    buckling: BucklingTable | None = Field(
+        None, description="Linear bifurcation, and local buckling, for each load case."
+    )
 
     @property
     def has_eigenvalues(self) -> bool:
@@ -260,7 +280,7 @@ class Analyses(Table):
 
 
 class ShellOutput(OutputTable):
-    stations: Stations = Field(21, validate_default=True)
+    stations: Stations = Field(21, validate_default=True, description="Per segment, or a list of fractions of it.")
     angles: Annotated[list[PlainNumber], Field(min_length=1, max_length=MAX_ANGLES), AfterValidator(distinct)] = Field(
-        [0.0]
+        [0.0], description="Round the axis."
     )

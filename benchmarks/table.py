@@ -1,0 +1,24 @@
+"""Every benchmark in one run, and the table of docs/benchmarks.md. It takes about a quarter of an hour.
+
+    python benchmarks/table.py
+
+A peer that is not installed is skipped: calculix-ccx from Debian, and pycba, PyNiteFEA and pyslope from pip.
+"""
+
+import beam
+import buckling
+import gradient
+import growth
+import ribbed_cone
+import scaling
+import slope
+import water_tower
+from timing import pin_to_one_core, print_rows
+
+if __name__ == "__main__":
+    on_every_core = scaling.rows() + water_tower.second_run()
+    print(pin_to_one_core(), flush=True)
+    on_one = [
+        row for part in (ribbed_cone, water_tower, growth, buckling, gradient, beam, slope) for row in part.rows()
+    ]
+    print_rows(on_one + on_every_core)

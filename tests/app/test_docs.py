@@ -1,0 +1,50 @@
+"""The manual says what the program does."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import cupola
+from cupola.sweeps.kinds import KINDS
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_reference_is_that_of_the_code():
+    generator = runpy.run_path(str(ROOT / "docs/reference.py"))
+    assert generator["OUTPUTS"].keys() == KINDS.keys() - {"toy"}
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == generator["page"](), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings], anchor
+
+
+def test_the_example_in_the_readme_finds_the_lightest_tank(command, capsys):
+    for line in blocks("README.md", "sh")[1].splitlines():
+        assert command(*shlex.split(line, comments=True)[1:]).exit_code == 0
+    exec(blocks("README.md", "python")[0], {})
+    results = xr.open_zarr("water_tower.zarr")
+    assert (results.status == 0).all()
+    assert f"{results.mass.values[results.stress_max.values < 12e6].min():.0f} kg" in capsys.readouterr().out
+
+
+def test_the_studies_of_the_tutorial_are_sound(here):
+    first, *additions = blocks("docs/tutorial.md", "toml")
+    for addition, cases in zip(additions, (825, 1), strict=True):
+        Path("tank.toml").write_text(first + addition)
+        assert cupola.load("tank.toml").cases.size == cases
