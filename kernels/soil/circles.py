@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from cupola.kernels.extremes import largest, smallest
 from cupola.kernels.soil.ground import Ground, columns, pond_thrust
-from cupola.kernels.soil.maths import between, norm, ratio, root
+from cupola.kernels.soil.maths import between, norm, ratio, root, running_sum
 from cupola.kernels.soil.slices import Safety, Slices, balance, ordinary_resistance, sliding_direction, total
 from cupola.kernels.tables import pick
 
@@ -68,7 +68,7 @@ def _pieces(ground: Ground, arcs: Arcs) -> tuple[Array, Array | None]:
         along <= arcs.start, first, jnp.where(along >= arcs.end, last, t_at(knots.x[1:-1, None] - arcs.x))
     )
     cuts = []
-    for bottom in ground.section.bottoms[:-1]:
+    for bottom in ground.changes:
         t = root(ratio(arcs.radius - (arcs.y - bottom), arcs.radius + (arcs.y - bottom)))
         cuts += [between(-t, first, last), between(t, first, last)]
     if ground.water is not None:
@@ -84,24 +84,12 @@ def _pieces(ground: Ground, arcs: Arcs) -> tuple[Array, Array | None]:
         ]
     strip = None
     if cuts:
-        inner, strip = _merge(inner, jnp.stack(cuts))
+        # Counting the knots passed, unlike comparing places, keeps derivatives right where a cut meets a knot.
+        marks = jnp.concatenate([inner, jnp.stack(cuts)])
+        is_knot = jnp.broadcast_to((np.arange(len(marks)) < len(inner)).astype(np.int32)[:, None, None], marks.shape)
+        inner, is_knot = jax.lax.sort((marks, is_knot), dimension=0, num_keys=1)
+        strip = running_sum(is_knot)
     return jnp.concatenate([first[None], inner, last[None]]), strip
-
-
-def _merge(knots: Array, cuts: Array) -> tuple[Array, Array]:
-    """Both in order, and how many knots precede each gap. For so few, comparing all pairs is faster than a sort.
-
-    Counting by rank, unlike comparing places, keeps derivatives right where a cut meets a knot.
-    """
-    marks = jnp.concatenate([knots, cuts])
-    index = np.arange(len(marks), dtype=np.int32)[:, None, None]
-    # The barrier makes XLA compare the same numbers each time, where it might otherwise round them afresh.
-    fixed = jax.lax.optimization_barrier(jax.lax.stop_gradient(marks))
-    precedes = jnp.where(index[:, None] < index, fixed[:, None] <= fixed, fixed[:, None] < fixed)
-    rank = jnp.sum(precedes, axis=0, dtype=jnp.int32)[:, None]
-    ordered = jnp.sum(jnp.where(rank == index, marks[:, None], 0.0), axis=0)
-    gap = np.arange(len(marks) + 1, dtype=np.int32)[:, None, None]
-    return ordered, jnp.sum(rank[: len(knots)] < gap, axis=0, dtype=jnp.int32)
 
 
 def arc_safety(ground: Ground, arcs: Arcs, rule: Rule, bishop_steps: int) -> Safety:

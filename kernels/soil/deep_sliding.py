@@ -21,16 +21,14 @@ class Bed(NamedTuple):
     water_depth: Array
     water_weight: Array
 
-    def steps(self, depth: Array) -> list[tuple[Array, Array]]:
+    def steps(self, depth: Array) -> tuple[Array, Array]:
         """Depths at which the effective unit weight changes, and by how much."""
         water = larger(self.water_depth, 0.0)
         fill, soil = (s.saturated_weight - self.water_weight - s.unit_weight for s in (self.fill, self.soil))
         is_above = water < depth
-        return [
-            (jnp.zeros_like(depth), self.fill.unit_weight),
-            (water, jnp.where(is_above, fill, soil)),
-            (depth, self.soil.unit_weight - self.fill.unit_weight + jnp.where(is_above, soil - fill, 0.0)),
-        ]
+        at_base = self.soil.unit_weight - self.fill.unit_weight + jnp.where(is_above, soil - fill, 0.0)
+        changes = jnp.stack([self.fill.unit_weight, jnp.where(is_above, fill, soil), at_base])
+        return jnp.stack([jnp.zeros_like(depth), water, depth]), changes
 
 
 def slip_moments(bed: Bed, width: Array, depth: Array, pressure: Array, loaded: tuple[Array, Array]) -> list[Array]:
@@ -38,9 +36,9 @@ def slip_moments(bed: Bed, width: Array, depth: Array, pressure: Array, loaded: 
     radius = norm(width, depth)
     corner = jnp.arctan2(width, depth)  # angles are from straight down
 
-    def normal_force(z: Array, limit: Array | float) -> Array:
+    def normal_force(z: Array, limit: Array) -> Array:
         """On the arc up to that angle, from soil of unit weight below the depth z."""
-        angle = smaller(jnp.arctan2(root(radius**2 - z**2), z), limit)
+        angle = smaller(jnp.arctan2(root((radius - z) * (radius + z)), z), limit)
         sin, cos = jnp.sin(angle), jnp.cos(angle)
         return radius * (radius * (sin - sin**3 / 3) - z * (angle + sin * cos) / 2)
 
@@ -49,18 +47,18 @@ def slip_moments(bed: Bed, width: Array, depth: Array, pressure: Array, loaded: 
         return (radius - z) ** 2 * (2 * radius + z) / 6
 
     def under_load(x: Array) -> Array:
-        cos = root(radius**2 - x**2)
+        cos = root((radius - x) * (radius + x))
         return pressure * (x * cos / radius + radius * jnp.arctan2(x, cos)) / 2
 
-    in_soil = under_load(loaded[1]) - under_load(loaded[0])
-    in_fill, driving = jnp.zeros_like(radius), pressure * (loaded[1] ** 2 - loaded[0] ** 2) / 2
-    for level, weight in bed.steps(depth):
-        beside = smaller(level, radius)
-        beneath = larger(beside, depth)
-        deep = normal_force(beside, corner)
-        in_soil += weight * (normal_force(beneath, np.pi) + deep)
-        in_fill += weight * (normal_force(beside, np.pi) - deep)
-        driving += weight * (moment(beneath) - moment(beside))
+    level, weight = bed.steps(depth)
+    beside = smaller(level, radius)
+    beneath, upright = larger(beside, depth), jnp.full_like(beside, np.pi)
+    levels, limits = jnp.stack([beneath, beside, beside]), jnp.stack([upright, corner + 0 * beside, upright])
+    under_footing, beside_deep, beside_all = jnp.sum(weight * normal_force(levels, limits), axis=1)
+    near, far = under_load(jnp.stack(loaded))
+    in_soil, in_fill = far - near + under_footing + beside_deep, beside_all - beside_deep
+    driving = pressure * (loaded[1] ** 2 - loaded[0] ** 2) / 2
+    driving += jnp.sum(weight * (moment(beneath) - moment(beside)), axis=0)
     friction = in_soil * jnp.tan(bed.soil.friction) + in_fill * jnp.tan(bed.fill.friction)
     cohesion = radius * (2 * corner * bed.soil.cohesion + (np.pi / 2 - corner) * bed.fill.cohesion)
     return [radius * (friction + cohesion), driving]

@@ -1,5 +1,6 @@
 """A slope's section, cut into strips within which everything is linear. x is to the right and y is up."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from cupola.kernels.tables import pick
 Points = Float[Array, "2 point case"]
 PerKnot = Float[Array, "knot case"]
 
+_FEW_STRIPS = 8
 TOUCHING = 1e-9  # of the surface's length
 
 
@@ -54,6 +56,11 @@ class Ground(NamedTuple):
     @property
     def slack(self) -> Array:
         return TOUCHING * self.outline.length[-1]
+
+    @property
+    def changes(self) -> Array:
+        """The levels at which strength changes: a hair low, so that a slip along a layer's bottom is in that layer."""
+        return self.section.bottoms[:-1] - self.slack
 
 
 def crossings(along: PerKnot, gaps: Float[Array, "gap knot case"], slack: Array) -> tuple[Array, Array]:
@@ -114,7 +121,12 @@ def level_in(ground: Ground, levels: PerKnot, strip: Array | None, x: Array) -> 
 
 
 def _of(table: Array, strip: Array | None) -> Array:
-    return table[:, None] if strip is None else pick(table, strip)
+    if strip is None:
+        return table[:, None]
+    if len(table) > _FEW_STRIPS:
+        return pick(table, strip)
+    # A short chain of choices runs in vector registers, which a look-up does not.
+    return reduce(lambda chosen, k: jnp.where(strip >= k, table[k], chosen), range(1, len(table)), table[0])
 
 
 def columns(ground: Ground, strip: Array | None, x: Array, base: Array, datum: Array) -> Columns:
@@ -140,8 +152,8 @@ def columns(ground: Ground, strip: Array | None, x: Array, base: Array, datum: A
             weight, moment = weight + more[0], moment + more[1]
     tangents = jnp.tan(soil.friction)
     cohesion, tangent = soil.cohesion[0], tangents[0]
-    for layer, bottom in enumerate(section.bottoms[:-1], 1):
-        is_below = base < bottom - ground.slack
+    for layer, bottom in enumerate(ground.changes, 1):
+        is_below = base < bottom
         cohesion, tangent = (
             jnp.where(is_below, soil.cohesion[layer], cohesion),
             jnp.where(is_below, tangents[layer], tangent),

@@ -71,8 +71,9 @@ def crest_pressure(medium: Medium, angle: Array, distances: Targets, level: int,
     c = medium.cohesion
 
     # Without weight this depth would just reach the farthest point; weight makes the mechanism shallower. Under a
-    # face steeper than phi, the limit state ends at the depth where a plane parallel to the face slips.
+    # face steeper than phi it makes it deeper, and the limit state ends at the depth where a parallel plane slips.
     needed = 0.55 * 1.2**level * farthest * jnp.exp((np.pi / 2 - angle) * k)
+    needed *= jnp.where(angle > medium.friction, 3, 1)
     deepest = ratio(0.999 * c, weight * (jnp.sin(angle) - k * jnp.cos(angle)), jnp.inf)
     depth = nets.graded(ratio(c / 2, weight, jnp.inf), smaller(needed, deepest))
     normal, shear = weight * depth * jnp.cos(angle), weight * depth * jnp.sin(angle)

@@ -11,20 +11,20 @@ import numpy as np
 from jaxtyping import Array
 
 from cupola.kernels.extremes import smaller
-from cupola.kernels.soil.maths import mohr_angle, ratio, root
+from cupola.kernels.soil.maths import mohr_angle, norm, ratio, root
 from cupola.kernels.soil.net import Boundary, Medium, Nets, extrapolate, march
 from cupola.kernels.soil.pressure import ACTIVE, PASSIVE
 
 _TRACE_OF_COVER = 1e-6  # gives the net some strength at its corner, and has died away at the depth of 1
-_WEAK_JUMP = 2e-3  # radians: it differs from a fan of negative angle by the cube of this
+_WIDEST_OVERLAP = 0.3  # radians
 _BISECTIONS = 44
 
 
 def sokolovsky(friction: Array, wall: Array, batter: Array, slope: Array, level: int) -> list[Array]:
     """K in force = K gamma h^2 / 2, its relative error, and whether there is a solution: each active, then passive."""
     sign = jnp.repeat(jnp.array([ACTIVE, PASSIVE]), len(friction))
-    both = _limit_state(sign, *(jnp.tile(a, 2) for a in (friction, wall, batter, slope)), level)
-    return [a.reshape(2, -1) for a in both]
+    friction, wall, batter, slope = (jnp.tile(a, 2) for a in (friction, wall, batter, slope))
+    return [a.reshape(2, -1) for a in _limit_state(sign, friction, wall, batter, slope, level)]
 
 
 def _limit_state(sign: Array, friction: Array, wall: Array, batter: Array, slope: Array, level: int) -> list[Array]:
@@ -34,42 +34,47 @@ def _limit_state(sign: Array, friction: Array, wall: Array, batter: Array, slope
     at_wall = upright - batter + (mohr_angle(wall, friction) - sign * wall) / 2
     per_depth = jnp.cos(slope) / (1 - sin * jnp.cos(2 * (theta + slope)))  # Rankine's mean stress
     medium = Medium(jnp.ones_like(sin), jnp.zeros_like(sin), friction, sign)
-    has_fan = at_wall - theta > -_WEAK_JUMP
+    fan, slip_line = at_wall - theta, theta - medium.mu
+    # Weight all but wipes out a small jump, and leaves it too close to a slip line to shoot from. A fan that overlaps
+    # itself then serves, within the cube of what is left of the jump. Each method is given a wall that it can solve.
+    has_net, has_jump = fan > -_WIDEST_OVERLAP, fan < -1e-9
+    sense = jnp.where(has_jump, 0, sign)
+    boundary = Boundary(jnp.where(has_net, at_wall, theta), sense, jnp.where(has_net, along_wall, slip_line + 0.5))
+    mean, net_error = _by_net(medium, slope, theta, per_depth, boundary, level)
+    rough, along = jnp.where(has_jump, wall, 0.0), jnp.where(has_jump, along_wall, slip_line + 0.1)
+    normal, error, jump, is_reached = _across_jump(medium, slope, theta, per_depth, rough, along, level)
+    net_error += jnp.where(has_jump, (slip_line - jump) ** 3, 0.0)
+    by_net = has_net & (~has_jump | (net_error < error))
+    normal = jnp.where(by_net, mean * (1 - sin * jnp.cos(2 * (at_wall - along_wall))), normal)
+    exists = ~has_jump | is_reached | (along_wall > slip_line)
+    return [normal / (jnp.cos(wall) * jnp.cos(batter) ** 2), jnp.where(by_net, net_error, error), exists]
 
+
+def _by_net(
+    medium: Medium, slope: Array, theta: Array, per_depth: Array, boundary: Boundary, level: int
+) -> tuple[Array, Array]:
+    """The mean stress on the wall over gamma r, and its error."""
     nets = Nets(32 << level)
-    depth = nets.graded(jnp.full_like(sin, _TRACE_OF_COVER), jnp.ones_like(sin))
+    depth = nets.graded(jnp.full_like(slope, _TRACE_OF_COVER), jnp.ones_like(slope))
     ray = nets.ray(medium, slope, depth, per_depth * (depth + _TRACE_OF_COVER), theta)
-    # Where there is no fan the net is given Rankine's own boundary, on which it cannot fail.
-    boundary = Boundary(
-        jnp.where(has_fan, at_wall, theta), sign, jnp.where(has_fan, along_wall, theta - medium.mu + 0.5)
-    )
     nodes, is_sound = march(nets, medium, ray, boundary)
 
     def rate(back: int) -> tuple[Array, Array]:
-        """Of the mean stress with the distance down the wall, over a sixteenth of the lines."""
+        """Over a sixteenth of the lines, so many sixteenths from the last."""
         rates = []
         for x, y, s, n in zip(*map(nets.split, nodes[:3]), nets.sizes, strict=True):
             far, near = n - back * n // 16, n - (back + 1) * n // 16
-            rates.append(ratio(s[far] - s[near], root((x[far] - x[near]) ** 2 + (y[far] - y[near]) ** 2)))
+            rates.append(ratio(s[far] - s[near], norm(x[far] - x[near], y[far] - y[near])))
         return extrapolate(*rates)
 
     (mean, error), (earlier, _) = rate(0), rate(1)
-    normal = mean * (1 - sin * jnp.cos(2 * (at_wall - along_wall)))
-    error = jnp.where(is_sound.all(axis=0), ratio(error + jnp.abs(mean - earlier), mean, 1.0), 1e-3)
-
-    # Likewise, where there is a fan the jump is given a wall that needs one.
-    spare = theta - medium.mu + 0.1
-    jumped = _across_jump(
-        medium, slope, theta, per_depth, jnp.where(has_fan, 0.0, wall), jnp.where(has_fan, spare, along_wall), level
-    )
-    normal, error, exists = (jnp.where(has_fan, a, b) for a, b in zip((normal, error, True), jumped, strict=True))
-    return [normal / (jnp.cos(wall) * jnp.cos(batter) ** 2), error, exists]
+    return mean, jnp.where(is_sound.all(axis=0), ratio(error + jnp.abs(mean - earlier), mean, 1.0), 1.0)
 
 
 def _across_jump(
     medium: Medium, slope: Array, theta: Array, per_depth: Array, wall: Array, along_wall: Array, level: int
-) -> tuple[Array, Array, Array]:
-    """The normal stress on the wall over gamma r, its error, and whether the wall's friction can be reached.
+) -> tuple[Array, Array, Array, Array]:
+    """The normal stress on the wall over gamma r, its error, the jump's angle, and whether that suits the wall.
 
     On a ray at the angle w, with the radial, normal and shear stresses gamma r (a, n, t), equilibrium is
     n' = cos w - 3 t and t' = sin w + n - 2 a. The limit state gives two values of a, and the stress jumps
@@ -96,7 +101,7 @@ def _across_jump(
             return stress + h / 6 * (k1 + 2 * k2 + 2 * k3 + rates(angle + h, stress + h * k3)), None
 
         start = mean * jnp.stack([1 - sin * jnp.cos(turn), sin * jnp.sin(turn)])
-        (n, t), _ = jax.lax.scan(runge_kutta, start, np.stack([shares[:-1], shares[1:]], axis=1))
+        (n, t), _ = jax.lax.scan(runge_kutta, start, jnp.stack([shares[:-1], shares[1:]], axis=1))
         return sign * t - n * jnp.tan(wall), n
 
     steps = 64 << level
@@ -114,4 +119,4 @@ def _across_jump(
     rough_excess, rough = jax.lax.stop_gradient(shoot(jump, steps))
     miss = ratio(jnp.abs(rough_excess), rough, 1.0)
     error = jnp.maximum(ratio(jnp.abs(corrected - rough), corrected, 1.0), miss)
-    return corrected, error, (miss < 1e-6) | (along_wall > theta - medium.mu)
+    return corrected, error, jump, miss < 1e-6

@@ -5,12 +5,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from cupola.kernels.extremes import larger, smaller
-from cupola.kernels.tables import pick
 
 
 def root(x: Array) -> Array:
-    """The square root, and zero with no slope from zero down."""
-    return jnp.where(x <= 0, 0.0, jnp.sqrt(jnp.where(x <= 0, 1.0, x)))
+    """The square root, and zero with no slope from zero down.
+
+    XLA may round x differently for each of the two tests, so what stands in for it must be nearly zero too.
+    """
+    return jnp.where(x <= 0, 0.0, jnp.sqrt(jnp.where(x <= 0, 1e-200, x)))
 
 
 def norm(x: Array, y: Array) -> Array:
@@ -23,7 +25,8 @@ def ratio(a: ArrayLike, b: Array, otherwise: ArrayLike = 0.0) -> Array:
 
 
 def between(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
-    return smaller(larger(x, low), high)
+    """On either bound it keeps the derivative of x."""
+    return smaller(high, larger(x, low))
 
 
 def exprel(x: Array) -> Array:
@@ -40,11 +43,14 @@ def mohr_angle(obliquity: Array, friction: Array) -> Array:
 
 
 def interpolate(xs: Float[Array, "knot case"], at: Float[Array, "*point case"], *tables: Array) -> list[Array]:
-    """Each table along straight lines between ascending knots, and level beyond the ends."""
-    inner = xs[1:-1].reshape(len(xs) - 2, *(1,) * (at.ndim - 1), xs.shape[-1])
-    index = jnp.sum(inner <= at, axis=0)
-    share = between(ratio(at - pick(xs[:-1], index), pick(jnp.diff(xs, axis=0), index)), 0.0, 1.0)
-    return [pick(table[:-1], index) + share * pick(jnp.diff(table, axis=0), index) for table in tables]
+    """Each table along straight lines between ascending knots, and level beyond the ends.
+
+    It is a sum of ramps, which unlike looking up an interval cannot be upset by rounding at a knot.
+    """
+    shape = (len(xs) - 1, *(1,) * (at.ndim - 1), -1)
+    past, span = at - xs[:-1].reshape(shape), jnp.diff(xs, axis=0).reshape(shape)
+    share = jnp.where(past < 0, 0.0, jnp.where(past >= span, 1.0, past * ratio(1.0, span)))
+    return [table[0] + jnp.sum(share * jnp.diff(table, axis=0).reshape(shape), axis=0) for table in tables]
 
 
 def running_sum(a: Array) -> Array:

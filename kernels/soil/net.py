@@ -46,7 +46,7 @@ class Boundary(NamedTuple):
     """Straight, with theta given along it; or free, with s given and theta giving its course."""
 
     theta: Array  # at the corner
-    sense: Array | int  # 1 if the lines reach it going along theta + mu, and -1 if against
+    sense: Array | int  # 1 if the lines reach it going along theta + mu, -1 if against, and 0 if they may fold
     direction: Array | None = None
     free_stress: Array | None = None
 

@@ -94,7 +94,7 @@ def _grid(ground: Ground, count: int) -> Float[Array, "2 pair case"]:
     line, knots = ground.outline, ground.knots.length
     climb = running_sum(jnp.abs(jnp.diff(line.y, axis=0)))
     share = line.length / line.length[-1] + ratio(climb, climb[-1])
-    (spread,) = interpolate(share, (np.arange(count)[:, None] + 0.5) / count * share[-1], line.length)
+    (spread,) = interpolate(share, share[-1] * (np.arange(count)[:, None] + 0.5) / count, line.length)
     chosen = np.unique(np.linspace(0, len(knots) - 1, _KNOT_STATIONS).round().astype(int))
     stations = jnp.sort(jnp.concatenate([spread, knots[chosen]]), axis=0)
     pairs = [stations[np.array(np.triu_indices(len(stations), 1))]]
@@ -126,6 +126,14 @@ def _pattern(ground: Ground, walk: _Walk, floor: Array) -> Float[Array, "3 trial
     return jnp.stack([*jnp.clip(trials[:2], 0, ground.outline.length[-1]), jnp.clip(trials[2], FLATTEST, 1)])
 
 
+def _is_beaten(walk: _Walk, spread: Array) -> Array:
+    """Whether a walk is far behind the leader for what it could gain, or is closing in on the leader's own arc."""
+    leader = jnp.take_along_axis(walk.trial, jnp.argmin(walk.factor, axis=0)[None, None], axis=1)
+    lag = (walk.factor - jnp.min(walk.factor, axis=0)) / jnp.maximum(walk.factor, SMALL_FACTOR)
+    is_alike = jnp.abs(walk.trial[:2] - leader[:2]).sum(axis=0) < 0.1 * (leader[1] - leader[0])
+    return (lag > 0.01 + 30 * spread) | (is_alike & (walk.step < 1e-3) & (lag > 0) & (walk.trial[2] < 1))
+
+
 def _move(walk: _Walk, trials: Array, factors: Array, tolerance: float) -> _Walk:
     here, lowest = factors[0], jnp.min(factors, axis=0)
     scale = jnp.maximum(lowest, SMALL_FACTOR)
@@ -133,6 +141,7 @@ def _move(walk: _Walk, trials: Array, factors: Array, tolerance: float) -> _Walk
     best = jnp.take_along_axis(trials, jnp.argmin(factors, axis=0)[None, None], axis=1)[:, 0]
     around = factors[: _PATTERN.shape[1]]
     spread = jnp.max(jnp.where(jnp.isfinite(around), (around - lowest) / scale, 0.0), axis=0)
+    spread = jnp.where(~moves & _is_beaten(walk, spread), 0.0, spread)
     is_settled = ~moves & ((spread < tolerance / 30) | (walk.step < 1e-11))
     return _Walk(
         jnp.where(moves, best, walk.trial),

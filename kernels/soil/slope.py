@@ -19,7 +19,7 @@ from cupola.kernels.tables import pick
 
 ARC_POINTS = 33
 _SEARCH_SLICES, _FINAL_SLICES = 6, 12  # in each piece, on the first rung
-_SEARCH_STEPS, _FINAL_STEPS = 3, 30  # of Bishop's iteration
+_SEARCH_STEPS, _FINAL_STEPS = 2, 30  # of Bishop's iteration
 _LEAST_M = 0.2  # Whitman and Bailey's limit
 
 

@@ -9,8 +9,10 @@ from cupola.kernels.extremes import larger, smaller
 from cupola.kernels.soil.circles import Arcs
 from cupola.kernels.soil.ground import Ground
 from cupola.kernels.soil.maths import interpolate, norm, ratio, root
+from cupola.kernels.tables import pick
 
 FLATTEST = 1e-3  # bulge: sand's factor is then within a millionth of that of a plane slide
+_HELD = 1e-4  # a sag so near a limit is held by it
 _SHORTEST = 1e-4  # of the surface's length
 
 
@@ -65,11 +67,20 @@ def following(ground: Ground, trial: Float[Array, "3 case"], floor: Array) -> Ar
 
     The factor is stationary in every other direction, so its derivative along this arc is that of the least factor.
     """
-    frozen = jax.lax.stop_gradient
-    knots, is_held = ground.knots.length, trial[2] >= 1
+    frozen, knots, bottoms = jax.lax.stop_gradient, ground.knots.length, ground.section.bottoms
+    x, y = frozen(ground.outline.at(trial[:2]))
+    upright, touching = frozen(_sag_limits(x, y, floor, ground.slack))
+    sag = trial[2] * larger(smaller(upright, touching), _SHORTEST)
+    # The arc may have come to rest on a higher floor than that which it was searched with.
+    _, each = _sag_limits(x[:, None], y[:, None], bottoms, ground.slack)
+    gaps = frozen(jnp.where((y[:, None] >= bottoms - ground.slack).all(axis=0), jnp.abs(each - sag), jnp.inf))
+    floor = pick(bottoms, jnp.argmin(gaps, axis=0)[None]).reshape(-1)
+    is_touching, is_upright = jnp.min(gaps, axis=0) < _HELD * sag, upright - sag < _HELD * sag
+
     (ends,) = interpolate(frozen(knots), trial[:2], knots)
     gap, move = _corner_gap(ground, ends, floor)
-    ends += jnp.where(is_held & (jnp.abs(gap) < 1e-5), (gap - frozen(gap)) * move, 0.0)
+    ends += jnp.where(is_touching & is_upright, (gap - frozen(gap)) * move, 0.0)
     x, y = ground.outline.at(ends)
-    sag = trial[2] * larger(smaller(*_sag_limits(x, y, floor, ground.slack)), _SHORTEST)
-    return _arcs(ends[0], ends[1], x, y, jnp.where(is_held, sag, frozen(sag)))
+    upright, touching = _sag_limits(x, y, floor, ground.slack)
+    limit = jnp.where(is_touching, touching, jnp.where(is_upright, upright, 0.0))
+    return _arcs(ends[0], ends[1], x, y, sag + (limit - frozen(limit)))

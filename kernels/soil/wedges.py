@@ -71,7 +71,7 @@ class Wedges(NamedTuple):
 
     def thrust(self, steps: int) -> tuple[Thrust, Array]:
         """From the growth of the force with depth, leaving out tension; and the change from half as many steps."""
-        depth = np.linspace(0, 1, steps + 1)[:, None] * self.back.height
+        depth = self.back.height * np.linspace(0, 1, steps + 1)[:, None]
         force = self._bounded(depth)
 
         def summed(stride: int) -> tuple[Array, Array]:

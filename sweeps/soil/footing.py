@@ -69,7 +69,9 @@ class FootingLoad(SoilTable):
 
 class FootingTable(FootingKeys):
     kind: Literal["footing"] = Field(description="A shallow footing.")
-    load: FootingLoad = Field({"vertical": 0.0}, description="Per metre on a strip. By default central and zero.")
+    load: FootingLoad = Field(
+        FootingLoad(vertical=0.0), description="Per metre on a strip. By default central and zero."
+    )
 
     @model_validator(mode="after")
     def _suits_a_strip(self) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cupola.kernels.flags import Status
+from cupola.kernels.outputs import Output
 from cupola.kernels.soil import outputs
 from cupola.kernels.soil.common import Checked, merged
 from cupola.kernels.soil.limit_slope import crest_pressure, limit_profile, with_margin
@@ -28,7 +29,8 @@ class LimitSlopeModel(SoilModel):
     top_level, growth, seconds, working_bytes = 4, 4, 2e-2, 200_000
 
     def __init__(self, study: LimitSlopeStudy) -> None:
-        known, coordinates = {}, {}
+        known: dict[str, Output] = {}
+        coordinates = {}
         if crest := study.analysis.crest:
             known |= outputs.CREST
             coordinates["distance"] = _coordinate(crest.distances, "distance from the crest's edge")

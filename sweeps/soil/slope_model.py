@@ -76,7 +76,8 @@ class SlopeModel(SoilModel):
         elif slip.surface:
             checked = slope.on_broken_surface(ground, points_of(slip.surface))
         elif circle := slip.circle:
-            checked = slope.on_circle(ground, *circle.center, circle.radius, slip.method != "ordinary", level)
+            x, y = circle.center
+            checked = slope.on_circle(ground, x, y, circle.radius, slip.method != "ordinary", level)
         else:
             checked = slope.on_critical_circle(ground, slip.method != "ordinary", slip.slices, level, tolerance)
         if given.analysis.cut:
