@@ -54,7 +54,7 @@ def tube(*segments, **keys):
         (tube(loads=[pressure(1, harmonics={"-1": 1})]), "model.loads[0].harmonics", "whole numbers"),
         (tube(combinations={"uls": {"wind": 1.5}}), "model.combinations.uls.wind", "no load has"),
         (tube(WALL | {"to": [0, 2]}, loads=[{"type": "line", "joint": 1, "axial": 1}]), "model.loads[0]", "point"),
-        (tube({"to": [1, 1e5], "thickness": 1e-4}), "model", "limit"),
+        (tube({"to": [1, 1e5], "thickness": [2e-4, 1e-4]}), "model", "limit"),
         (tube(supports=[{"joint": 0, "fix": ["radial"]}], loads=[{"type": "gravity"}]), "model.supports", "rigid"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
