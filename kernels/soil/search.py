@@ -22,6 +22,7 @@ from cupola.kernels.soil.trials import FLATTEST, onto_corner, trial_arcs
 
 _BULGES = np.array([0.05, 0.25, 0.5, 0.75, 1.0])
 _KNOT_STATIONS = 24
+_FULL_STARTS = 2
 _PATTERN = np.array(sorted(itertools.product((0.0, -1.0, 1.0), repeat=3), key=np.count_nonzero)).T[:, :, None, None]
 _ONWARD = np.array([1.0, 3.0])[:, None, None]
 _ALONG_CORNER = np.array([[1.0, -1.0, 0.0, 0.0], [0.0, 0.0, 1.0, -1.0]])[:, :, None, None]
@@ -67,8 +68,10 @@ def search(ground: Ground, factor_of: Callable[[Arcs], Array], effort: Effort) -
     ends = _grid(ground, effort.stations)[:, :, None]
     coarse = jax.lax.map(lambda bulge: evaluate(jnp.stack([*ends, jnp.full_like(ends[0], bulge)]), bottoms), _BULGES)
     trials = jnp.stack(jnp.broadcast_arrays(*ends, jnp.asarray(_BULGES)[jnp.argmin(coarse, axis=0)]))
-    trial = _apart(trials, jnp.min(coarse, axis=0), effort.starts).reshape(3, -1, cases)
-    floor = jnp.tile(bottoms, (effort.starts, 1))
+    starts = _apart(trials, jnp.min(coarse, axis=0), effort.starts)
+    # Behind a steep face the fullest arc is often a second minimum, close by and nearly as low.
+    starts = jnp.concatenate([starts, starts[:, :_FULL_STARTS].at[2].set(1.0)], axis=1)
+    trial, floor = starts.reshape(3, -1, cases), jnp.tile(bottoms, (starts.shape[1], 1))
     unknown = jnp.full(floor.shape, jnp.inf)
     walk = _Walk(trial, trial, jnp.full(floor.shape, 0.12), unknown, unknown, unknown < 0, jnp.zeros(floor.shape))
 
