@@ -10,7 +10,7 @@ import io
 import time
 from typing import NamedTuple
 
-from timing import REPEATS, against, in_new_process, pin_to_one_core, time_sweep
+from timing import REPEATS, Row, at_least, in_new_process, pin_to_one_core, print_rows, time_sweep
 
 import cupola
 
@@ -38,12 +38,6 @@ class Search(NamedTuple):
     factor: float
     circles: float  # admissible ones, in one search
     rate: float  # of those, per second of CPU time
-
-
-class Comparison(NamedTuple):
-    problem: str
-    own: Search
-    peer: Search | None  # if pySlope is installed
 
 
 def own_search(problem: Problem) -> Search:
@@ -80,31 +74,20 @@ def peer_search(problem: Problem) -> Search:
     return Search(slope.get_min_FOS(), len(slope._search), len(slope._search) / min(seconds))
 
 
-def measure() -> list[Comparison]:
-    has_peer = importlib.util.find_spec("pyslope") is not None
-    return [
-        Comparison(p.name, in_new_process(own_search, p), in_new_process(peer_search, p) if has_peer else None)
-        for p in PROBLEMS
-    ]
-
-
-def main() -> None:
-    print(pin_to_one_core(), f"Every circle has at least {SLICES} slices.")
-    for name, own, peer in measure():
-        print(name)
-        for who, search in ("cupola", own), ("pySlope", peer):
-            if search:
-                print(
-                    f"  {who:8} factor {search.factor:.5f}, {search.circles:,.0f} circles, {search.rate:,.0f} a second"
-                )
-        if peer is None:
-            print("  pySlope is not installed, so there is no comparison.")
+def rows() -> list[Row]:
+    found = []
+    for problem in PROBLEMS:
+        what, own = f"Slope search over pySlope: {problem.name}", in_new_process(own_search, problem)
+        if importlib.util.find_spec("pyslope") is None:
+            found.append(at_least(what, None, SPEED_TARGET, f"factor {own.factor:.4f}"))
             continue
-        excess = own.factor / peer.factor - 1
-        verdict = "met" if excess <= FACTOR_ALLOWANCE else "missed"
-        print(f"  Speed: {against(own.rate / peer.rate, SPEED_TARGET)}")
-        print(f"  Factor: {excess:+.2%} (target: at most {FACTOR_ALLOWANCE:+.1%}, {verdict})")
+        peer = in_new_process(peer_search, problem)
+        print(f"{problem.name}: {own.rate:,.0f} circles/s, and pySlope {peer.rate:,.0f}", flush=True)
+        row = at_least(what, own.rate / peer.rate, SPEED_TARGET, f"factor {own.factor:.4f} against {peer.factor:.4f}")
+        found.append(row._replace(is_met=row.is_met and own.factor <= peer.factor * (1 + FACTOR_ALLOWANCE)))
+    return found
 
 
 if __name__ == "__main__":
-    main()
+    print(pin_to_one_core(), f"Every circle has at least {SLICES} slices.")
+    print_rows(rows())

@@ -29,10 +29,10 @@ FINE = Mesh(96, 1.5, 4)
 CANDIDATES = [Mesh(*sizes) for sizes in itertools.product(range(3, 25), (1.0, 1.25, 1.5, 2.0), (1, 2))]
 
 
-def sweep(tolerance: float) -> Sweep:
+def sweep(tolerance: float, variables: list[str]) -> Sweep:
     ranges = {name: [grid["from"], grid["to"]] for name, grid in TABLES["sweep"]["grid"].items()}
     tables = ONE_CASE | {"solver": {"tolerance": tolerance}, "sweep": {"samples": {"count": 100_000, "ranges": ranges}}}
-    return time_sweep(cupola.Study(**tables), 1024)
+    return time_sweep(cupola.Study(**tables | {"output": TABLES["output"] | {"variables": variables}}), 1024)
 
 
 def calculix_seconds(stations: np.ndarray) -> tuple[float, float]:
@@ -50,24 +50,23 @@ def calculix_seconds(stations: np.ndarray) -> tuple[float, float]:
 
 
 def rows() -> list[Row]:
-    loose, tight = (in_new_process(sweep, tolerance) for tolerance in (WITHIN, TABLES["solver"]["tolerance"]))
-    errors = [
-        float((abs(loose.sample[name] - tight.sample[name]) / abs(tight.sample[name]).max("station")).max())
-        for name in ("w", "N_s", "N_phi", "M_s")
-    ]
-    print(f"cupola: {loose.rate:,.0f} cases/s, or {tight.rate:,.0f} at the example's tolerance", flush=True)
+    # The deflection is all that CalculiX is asked for.
+    loose = in_new_process(sweep, WITHIN, ["w"])
+    tight = in_new_process(sweep, TABLES["solver"]["tolerance"], TABLES["output"]["variables"])
+    own = float((abs(loose.sample.w - tight.sample.w) / abs(tight.sample.w).max("station")).max())
+    print(f"cupola: {loose.rate:,.0f} cases/s, or {tight.rate:,.0f} as the example is", flush=True)
     seconds, error = in_new_process(calculix_seconds, loose.sample.station.values) if shutil.which("ccx") else (None, 0)
     estimate = f"estimated {tight.sample.error_estimate.max():.0e}"
     return [
         at_least(
-            "Water tower over CalculiX",
+            "Water tower's deflection over CalculiX",
             seconds and loose.rate * seconds,
             2000,
-            f"{max(errors):.0e} against {error:.0e}",
+            f"{own:.0e} against {error:.0e}",
         ),
-        at_least("... at the example's tolerance", seconds and tight.rate * seconds, 0, estimate)._replace(
-            target="", is_met=None
-        ),
+        at_least(
+            "... with the example's tolerance and outputs", seconds and tight.rate * seconds, 0, estimate
+        )._replace(target="", is_met=None),
     ]
 
 

@@ -32,9 +32,12 @@ def smallest(a: Float[Array, "item *rest"]) -> Float[Array, " *rest"]:
     return -largest(-a)
 
 
-def root(square: Array) -> Array:
-    """The square root, or zero with no derivative where the square is not positive."""
-    return jnp.where(square <= 0, 0.0, jnp.sqrt(jnp.where(square <= 0, 1.0, square)))
+def root(x: Array) -> Array:
+    """The square root, and zero with no slope from zero down.
+
+    XLA may round x differently for each of the two tests, so what stands in for it must be nearly zero too.
+    """
+    return jnp.where(x <= 0, 0.0, jnp.sqrt(jnp.where(x <= 0, 1e-200, x)))
 
 
 def smallest_few(a: Float[Array, "item case"], count: int) -> tuple[Array, Float[Array, "count case"]]:

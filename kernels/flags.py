@@ -77,12 +77,12 @@ STATUS_ADVICE = {
     Status.RESULTANT_OFF_BASE: "the resultant of an eccentric load falls outside the base; widen the base",
     Status.LOAD_TOO_INCLINED: "the load is too inclined for the bearing formula, which needs tan(inclination) <"
     " sin(friction_angle); lower the horizontal load, or check sliding alone",
-    Status.SLIP_MISSES_GROUND: "the slip circle or surface misses the ground, runs off its ends, overhangs or cuts below"
-    " the last layer; move it, or extend model.surface or the layers",
+    Status.SLIP_MISSES_GROUND: "the slip circle or surface misses the ground, runs off its ends, overhangs or cuts"
+    " below the last layer; move it, or extend model.surface or the layers",
     Status.NOTHING_DRIVES: "nothing drives a slip, as on level ground; check model.surface and the circle",
     Status.STEEPER_THAN_FRICTION: "the ground's slope is steeper than its friction angle; flatten it",
-    Status.WALL_OUT_OF_RANGE: "the wall's friction exceeds the fill's friction angle, or its back is too flat for a wedge"
-    " to slide on; lower wall_friction or batter",
+    Status.WALL_OUT_OF_RANGE: "the wall's friction exceeds the fill's friction angle, or its back is too flat for a"
+    " wedge to slide on; lower wall_friction or batter",
     Status.NO_LIMIT_STATE: "no limit state reaches that far; ask for smaller distances or depths, or lower the angle,"
     " surcharge or batter",
 }

@@ -131,9 +131,10 @@ def apply(xp: Any, operation: str, *arguments: Any) -> Any:
     if operation == "**" and is_whole(arguments[1]):
         return base ** int(arguments[1])
     if operation in ("sqrt", "**") and xp is not np:
-        # Zero is kept apart so that the derivative of sqrt(max(x, 0)) is zero there, not NaN.
+        # Zero is kept apart so that the derivative of sqrt(max(x, 0)) is zero there, not NaN. What stands in for it
+        # is nearly zero, for the reason given in kernels/extremes.py.
         at_zero = (base == 0) & (arguments[-1] > 0 if operation == "**" else True)
-        return xp.where(at_zero, 0.0, function(xp.where(at_zero, 1.0, base), *arguments[1:]))
+        return xp.where(at_zero, 0.0, function(xp.where(at_zero, 1e-200, base), *arguments[1:]))
     return function(*arguments)
 
 

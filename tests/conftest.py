@@ -1,8 +1,10 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 import tomli_w
+from jax.interpreters import ad
 from typer.testing import CliRunner
 
 import cupola
@@ -34,6 +36,22 @@ def here(tmp_path, monkeypatch):
 def command(here):
     """Runs the command line in this process. An exception that would be a traceback fails the test."""
     return lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def uses_own_extremes(monkeypatch):
+    """Marks the derivatives of JAX's maxima and minima with a cube root, and says if none is needed for a result."""
+    for primitive in jax.lax.max_p, jax.lax.min_p, jax.lax.reduce_max_p, jax.lax.reduce_min_p:
+
+        def marked(primals, tangents, rule=ad.primitive_jvps[primitive], **keys):
+            value, tangent = rule(primals, tangents, **keys)
+            return value, tangent if isinstance(tangent, ad.Zero) else jax.lax.cbrt(tangent)
+
+        monkeypatch.setitem(ad.primitive_jvps, primitive, marked)
+    jax.clear_caches()
+    with jax.enable_x64(True):
+        yield lambda f, x: "cbrt" not in jax.jit(lambda x: jax.jvp(f, (x,), (x,))[1]).lower(x).as_text()
+    jax.clear_caches()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
 
-from cupola.kernels.extremes import largest, smallest_few
+from cupola.kernels.extremes import largest, root, smallest_few
 from cupola.kernels.shell.waves import Waves
 from cupola.kernels.transfer.small import add_up
 
@@ -48,18 +48,14 @@ def peak(
     def summit(patches: Array, place: Array) -> Array:
         x, angle = jnp.asarray(PEAK_POINTS)[place // len(angles)], jnp.asarray(angles)[place % len(angles)]
         square = _climb(jnp.moveaxis(patches, 0, 3), is_sine, waves, x, angle, angles[1] if between else 0)
-        return _root(square)
+        return root(square)
 
     best, _ = smallest_few(-hoped, _CANDIDATES)
     chosen = jnp.take_along_axis(field, best[:, None, None, None], axis=0), jnp.take_along_axis(places, best, axis=0)
     # Within a patch, the peak can jump from one end to the other, so the ends are parts of their own.
     at_ends = add_up(jnp.einsum("pctxk,cta->caxpk", field[:, :, :, :: len(PEAK_POINTS) - 1], on_grid) ** 2)
-    at_ends = _root(largest(at_ends))
+    at_ends = root(largest(at_ends))
     return largest(summit(*chosen)), jnp.concatenate([summit(field, places), *at_ends])
-
-
-def _root(square: Array) -> Array:
-    return jnp.where(square == 0, 0.0, jnp.sqrt(jnp.where(square == 0, 1.0, square)))
 
 
 def _gain(values: Array, axis: int) -> Array:

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from cupola.kernels.extremes import larger, smaller
+from cupola.kernels.extremes import larger, root, smaller
 from cupola.kernels.soil.common import Soil
-from cupola.kernels.soil.maths import norm, root
+from cupola.kernels.soil.maths import norm
 
 
 class Bed(NamedTuple):

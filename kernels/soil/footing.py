@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from cupola.kernels.extremes import larger, largest, smaller
+from cupola.kernels.extremes import larger, largest, root, smaller
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.outputs import PARTS
 from cupola.kernels.soil.bearing import bearing_factors, shape_factors
 from cupola.kernels.soil.common import Checked
 from cupola.kernels.soil.deep_sliding import Bed, slip_moments
-from cupola.kernels.soil.maths import between, norm, ratio, root
+from cupola.kernels.soil.maths import between, norm, ratio
 from cupola.kernels.soil.pressure import ACTIVE, PASSIVE, Back, Fill, Thrust, divide, rankine_diagram
 
 

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger, largest, smaller
+from cupola.kernels.extremes import larger, largest, root, smaller
 from cupola.kernels.flags import Status
 from cupola.kernels.soil.common import Checked
-from cupola.kernels.soil.maths import exprel, ratio, root
+from cupola.kernels.soil.maths import exprel, ratio
 from cupola.kernels.soil.net import Boundary, Medium, Nets, extrapolate, march
 from cupola.kernels.tables import pick
 

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from cupola.kernels.extremes import smaller
-from cupola.kernels.soil.maths import mohr_angle, norm, ratio, root
+from cupola.kernels.extremes import root, smaller
+from cupola.kernels.soil.maths import mohr_angle, norm, ratio
 from cupola.kernels.soil.net import Boundary, Medium, Nets, extrapolate, march
 from cupola.kernels.soil.pressure import ACTIVE, PASSIVE
 

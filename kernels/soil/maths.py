@@ -4,15 +4,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger, smaller
-
-
-def root(x: Array) -> Array:
-    """The square root, and zero with no slope from zero down.
-
-    XLA may round x differently for each of the two tests, so what stands in for it must be nearly zero too.
-    """
-    return jnp.where(x <= 0, 0.0, jnp.sqrt(jnp.where(x <= 0, 1e-200, x)))
+from cupola.kernels.extremes import larger, root, smaller
 
 
 def norm(x: Array, y: Array) -> Array:

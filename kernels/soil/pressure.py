@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger
+from cupola.kernels.extremes import larger, root
 from cupola.kernels.soil.common import Soil
-from cupola.kernels.soil.maths import between, ratio, root, running_sum
+from cupola.kernels.soil.maths import between, ratio, running_sum
 from cupola.kernels.tables import pick
 
 ACTIVE, PASSIVE = 1, -1  # the sign of friction and cohesion in the formulas

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger, smaller
+from cupola.kernels.extremes import larger, root, smaller
 from cupola.kernels.soil.circles import Arcs
 from cupola.kernels.soil.ground import Ground
-from cupola.kernels.soil.maths import interpolate, norm, ratio, root
+from cupola.kernels.soil.maths import interpolate, norm, ratio
 from cupola.kernels.tables import pick
 
 FLATTEST = 1e-3  # bulge: sand's factor is then within a millionth of that of a plane slide

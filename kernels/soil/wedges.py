@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger, largest
-from cupola.kernels.soil.maths import between, ratio, root, running_sum
+from cupola.kernels.extremes import larger, largest, root
+from cupola.kernels.soil.maths import between, ratio, running_sum
 from cupola.kernels.soil.pressure import ACTIVE, Back, Fill, Thrust
 
 _FAR = 1e4  # the ground runs on level for so many times the size of the problem

@@ -114,7 +114,9 @@ class ShellModel(Model):
         has_peaks = not {"w_max", "stress_max"}.isdisjoint(self.outputs)
         points = len(self.table.segments) * len(self.output.stations) * (60 + 20 * len(self.output.angles))
         per_panel = 1500 if self.analyses.buckling else 700
-        return 8 * (
+        # An axisymmetric solve has six equations, not eight.
+        is_axisymmetric = self.harmonics.solved == (0,) and not self.analyses.has_eigenvalues
+        return (4 if is_axisymmetric and self.harmonics.families == 1 else 8) * (
             self._work(level) * (400 if has_peaks else 120) + self._panels(level) * per_panel + points * self._columns()
         )
 

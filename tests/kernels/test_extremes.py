@@ -2,8 +2,6 @@ from operator import itemgetter
 
 import jax
 import numpy as np
-import pytest
-from jax.interpreters import ad
 from shells import pressure, shell, study
 
 from cupola.design.sensitivities import real_outputs
@@ -16,22 +14,6 @@ def test_values_and_nans_are_those_of_numpy():
         np.testing.assert_array_equal(own, expected)
     np.testing.assert_array_equal(largest(np.stack([a, b])), np.maximum(a, b))
     np.testing.assert_array_equal(smallest(np.stack([a, b])), np.minimum(a, b))
-
-
-@pytest.fixture
-def uses_own_extremes(monkeypatch):
-    """Marks the derivatives of JAX's maxima and minima with a cube root, and says if none is needed for a result."""
-    for primitive in jax.lax.max_p, jax.lax.min_p, jax.lax.reduce_max_p, jax.lax.reduce_min_p:
-
-        def marked(primals, tangents, rule=ad.primitive_jvps[primitive], **keys):
-            value, tangent = rule(primals, tangents, **keys)
-            return value, tangent if isinstance(tangent, ad.Zero) else jax.lax.cbrt(tangent)
-
-        monkeypatch.setitem(ad.primitive_jvps, primitive, marked)
-    jax.clear_caches()
-    with jax.enable_x64(True):
-        yield lambda f, x: "cbrt" not in jax.jit(lambda x: jax.jvp(f, (x,), (x,))[1]).lower(x).as_text()
-    jax.clear_caches()
 
 
 def test_no_output_is_differentiated_through_a_maximum_of_jax(uses_own_extremes):

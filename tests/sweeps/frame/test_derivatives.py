@@ -1,8 +1,11 @@
+from operator import itemgetter
+
 import jax
 import numpy as np
 import pytest
 
 import cupola
+from cupola.design.sensitivities import real_outputs
 from frames import CLAMPED, PINNED, ROLLER, assert_close, member, run, study, supports
 
 OF = [
@@ -55,3 +58,23 @@ def test_reverse_mode_follows_the_peak_under_a_moving_force_and_survives_a_faile
     # The peak is a (L - a) / L, and the envelope L / 2 - a / 2. The last force is off the beam.
     assert np.array(by_place) == pytest.approx((1 - 2 * a / 6 - 5) * (a < 6), abs=1e-7)
     assert np.array(by_span) == pytest.approx((a**2 / 36 + 5) * (a < 6), abs=1e-7)
+
+
+def test_no_output_is_differentiated_through_a_maximum_of_jax(uses_own_extremes):
+    section = {"shape": "T", "width": 0.2, "height": [0.3, "0.2 * k"], "flange_thickness": 0.02, "web_thickness": 0.01}
+    model = {
+        "nodes": {"A": [0, 0], "B": ["4 * k", 1]},
+        "members": [member("A", "B", section=section, density=7850, loss_factor=0.02)],
+        "supports": supports(A=CLAMPED),
+        "loads": [{"type": "point", "member": "AB", "at": "k", "fy": -1e3}],
+    }
+    analysis = {name: {} for name in ("static", "deflection", "vibration", "buckling")} | {
+        "strength": {"tension": 1e8, "compression": 2e8},
+        "harmonic": {"frequencies": ["k"]},
+        "influence": {"path": ["AB"], "positions": ["k"]},
+        "train": {"path": ["AB"], "forces": [1, 2], "gaps": ["k"]},
+        "fatigue": {"mean": "default", "amplitude": "default", "resistance": 1e8, "goodman": {"endurance_ratio": 0.4}},
+    }
+    built = study(model, analysis, parameters={"k": 1.0}).model
+    names = [*real_outputs(built), *(f"parts/{name}" for name, x in built.available.items() if x.extreme)]
+    assert uses_own_extremes(lambda x: itemgetter(*names)(built.kernel(0, names)(x)), np.ones((1, 1)))

@@ -1,15 +1,11 @@
 """With every feature in use, no derivative passes through one of JAX's maxima."""
 
-import runpy
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 
 import cupola
 from cupola.design.sensitivities import real_outputs
-
-uses_own_extremes = runpy.run_path(str(Path(__file__).parents[2] / "kernels/test_extremes.py"))["uses_own_extremes"]
 
 SAND = {"unit_weight": "2e4 * a", "friction_angle": "30 * a"}
 SOIL = SAND | {"cohesion": "1e4 * a"}
