@@ -14,7 +14,7 @@ from cupola.design.starts import Searches, first_designs, roundings
 from cupola.design.subproblem import Quadratic, solve_quadratic
 from cupola.kernels.flags import Status
 from cupola.storage.layout import Results, fill_value
-from cupola.sweeps.compiling import Recipe, compile_for
+from cupola.sweeps.compiling import Recipe, compile_for_cpu
 from cupola.sweeps.goals import Optimize
 from cupola.sweeps.ladder import Ladder
 from cupola.sweeps.model import Advance, Model
@@ -54,10 +54,9 @@ class Optimiser:
 
     def _compile_stepper(self) -> jax.stages.Compiled:
         is_goal, variables = self._plan.linearised.owner == 0, len(self._plan.box.rows)
-        f, u, cpu = np.zeros(len(is_goal)), np.zeros(variables), jax.local_devices(backend="cpu")[0]
-        with jax.enable_x64(True), jax.default_device(cpu):
-            example = Quadratic(f, np.outer(f, u), np.outer(u, u), u, u, f)
-            return compile_for(jax.jit(partial(solve_quadratic, is_goal=is_goal)).lower(example), "cpu", np.inf)
+        f, u = np.zeros(len(is_goal)), np.zeros(variables)
+        example = Quadratic(f, np.outer(f, u), np.outer(u, u), u, u, f)
+        return compile_for_cpu(partial(solve_quadratic, is_goal=is_goal), example, np.inf)
 
     def _step(self, problems: Quadratic) -> tuple[np.ndarray, np.ndarray]:
         with jax.enable_x64(True):

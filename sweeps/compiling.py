@@ -34,14 +34,19 @@ Recipe = tuple | None
 def recipe_of(schema: StudySchema, probes: np.ndarray, role: str) -> Recipe:
     if not type(schema).__module__.startswith("cupola.") or (source := cache.source_digest()) is None:
         return None
-    tables = json.dumps(schema.model_dump(exclude_unset=True), default=np.ndarray.tolist)
+    tables = json.dumps(schema.model_dump(exclude_unset=True), default=lambda x: None if callable(x) else x.tolist())
     return source, hashlib.sha256(tables.encode() + probes.tobytes()).hexdigest(), role
+
+
+def lowered_for(function: Callable, *arguments: Any, **options: Any) -> Lowered:
+    """Idle arguments stay, or programs that take different ones could look the same to the cache."""
+    return jax.jit(function, keep_unused=True, **options).lower(*arguments)
 
 
 def compile_once(
     lower: Callable[[], tuple[Lowered, Any]], devices: list[Any], run_seconds: float, recipe: Recipe = None
 ) -> tuple[Compiled, Any]:
-    """`lower` gives the program and whatever else its tracing found, which is kept with it.
+    """`lower` gives the program from `lowered_for`, and whatever else its tracing found, which is kept with it.
 
     `run_seconds` is roughly how long the optimised code would run in all.
     """
@@ -66,8 +71,10 @@ def compile_once(
     return compiled, findings
 
 
-def compile_for(lowered: Lowered, platform: str, run_seconds: float) -> Compiled:
-    return compile_once(lambda: (lowered, None), jax.local_devices(backend=platform)[:1], run_seconds)[0]
+def compile_for_cpu(function: Callable, example: Any, run_seconds: float) -> Compiled:
+    cpu = jax.local_devices(backend="cpu")[:1]
+    with jax.enable_x64(True), jax.default_device(cpu[0]):
+        return compile_once(lambda: (lowered_for(function, example), None), cpu, run_seconds)[0]
 
 
 def _load(key: str, devices: list[Any]) -> Compiled | None:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from pydantic import BaseModel
 
 from cupola.kernels.flags import Status
-from cupola.sweeps.compiling import Recipe, compile_once
+from cupola.sweeps.compiling import Recipe, compile_once, lowered_for
 from cupola.sweeps.errors import StudyError
 from cupola.sweeps.expressions import Tree
 from cupola.sweeps.formulas import Formulas
@@ -62,7 +62,7 @@ class Inspector:
 
         with jax.enable_x64(True):
             self._compiled, self._wording = compile_once(
-                lambda: (jax.jit(trace).lower(np.zeros(shape)), wording), jax.local_devices()[:1], 0, recipe
+                lambda: (lowered_for(trace, np.zeros(shape)), wording), jax.local_devices()[:1], 0, recipe
             )
 
     def __call__(self, values: Float[np.ndarray, "parameter probe"]) -> tuple[Any, list[StudyError | None]]:

@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from cupola.storage.layout import Results
-from cupola.sweeps.compiling import Recipe, compile_once
+from cupola.sweeps.compiling import Recipe, compile_once, lowered_for
 from cupola.sweeps.devices import Batch
 from cupola.sweeps.model import Model
 from cupola.sweeps.plan import case_shapes
@@ -73,7 +73,7 @@ class Rung:
                 sharding = NamedSharding(mesh, spec)
             values = jax.ShapeDtypeStruct((batch.tiles * len(devices), parameters, batch.width), np.float64)
             used = jax.ShapeDtypeStruct((len(devices),), np.int32)
-            return jax.jit(solve, in_shardings=sharding).lower(values, used), None
+            return lowered_for(solve, values, used, in_shardings=sharding), None
 
         with jax.enable_x64(True):
             seconds = cases * model.seconds_per_case(level)

@@ -81,7 +81,7 @@ class Meshed(NamedTuple):
 
     def phases(self, condition: Condition) -> Array:
         """A bound on each panel's length times the largest root of A. It grows with omega and with |N|."""
-        (omega_squared, force, _), (stretch, bending, shear, mass, bed) = condition, self.along
+        (omega_squared, force, _), (stretch, bending, shear, mass, bed) = jax.lax.stop_gradient((condition, self.along))
         inertia, N = 0.0 if omega_squared is None else mass * omega_squared, 0.0 if force is None else force
         # At N = -GA the member buckles in shear, in waves of no length.
         relief = 1 / jnp.clip(1 + shear * N, 1e-300, 1.0)

@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from cupola.kernels.frame.equations import Condition, Meshed, peak
-from cupola.kernels.frame.response import Shape, as_growth, shape_of
+from cupola.kernels.frame.response import Shape, as_growth, scattered, shape_of
 from cupola.kernels.frame.structure import Freedoms, PerFreedom
 from cupola.kernels.frame.system import (
     Factors,
@@ -138,12 +138,9 @@ def _sharpen(pencil: Pencil, trial: PerCase, seed: Array) -> tuple[PerCase, Stat
         size = peak(state.y[:, :3])
         return jax.tree.map(lambda a: a / jnp.where(size > 0, size, 1.0), state), None
 
-    def scatter(*shape: int) -> Array:
-        index = np.arange(np.prod(shape), dtype=float).reshape(*shape, 1)
-        return jnp.sin(index**2 + (index + 1) * (seed + 1)) + 0 * trial
-
-    y = scatter(len(system.transfers) + 1, 6, 1, len(system.cos)) * (np.arange(6) < 3)[:, None, None, None]
-    state, _ = jax.lax.scan(iterate, State(y, scatter(1, len(system.springs))), length=3)
+    y = scattered(len(system.transfers) + 1, 6, 1, len(system.cos), seed=seed) * (np.arange(6) < 3)[:, None, None, None]
+    first = State(y + 0 * trial, scattered(1, len(system.springs), seed=seed) + 0 * trial)
+    state, _ = jax.lax.scan(iterate, first, length=3)
 
     def form(state: State, unbalance: Unbalance) -> PerCase:
         inside = cross_work(state.y[1:].swapaxes(0, 1), unbalance.gaps.swapaxes(0, 1))

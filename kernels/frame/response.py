@@ -22,7 +22,8 @@ from cupola.kernels.transfer.sparse import Entry, Sparse
 from cupola.kernels.verdict import Evidence, PerCase
 
 # A vibrating frame is factorised with this much more damping, which keeps every pivot off zero. The first correction
-# takes it out again, and so shows how sharply the response depends on the frequency.
+# takes it out again, and so shows how sharply the response depends on the frequency. Round-off can excite a mode
+# that the loads do not, so a further, scattered load is solved just for that.
 _EXTRA_DAMPING = 1e-8
 _LARGE_ROTATION = 0.1
 
@@ -88,13 +89,13 @@ def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | No
     if vibrating is not None:
         damped = 1 - 1j * _EXTRA_DAMPING
         slowed = condition._replace(omega_squared=omega**2 * damped)
-        nearby = jax.lax.stop_gradient(assemble(meshed, slowed, springs - inertia * damped, pulled))
+        nearby = jax.lax.stop_gradient(assemble(meshed, slowed, springs - inertia * damped))
     state, corrections = _solve(freedoms, passes, system, nearby, cushion, frame.size)
     on_members = at_nodes(freedoms, system, -state.y[0, 3:], state.y[-1, 3:])
     reactions = jnp.where(frame.is_supported, on_members - inertia * state.d - loads.nodal, 0.0)
     shape = shape_of(meshed, condition, state, loads)
 
-    errors = _relative(meshed, corrections, _sizes(state.y, frame.size))
+    errors = _relative(meshed, corrections)
     sharpness = 1.0 if vibrating is None else jnp.maximum(errors[1] / _EXTRA_DAMPING, 1.0)
     turns = peak(horner(shape.rows[2], np.array([0, 0.25, 0.75, 1]).reshape(-1, 1, 1, 1, 1)))
     evidence = Evidence(
@@ -120,36 +121,48 @@ def _sizes(y: Array, length: PerCase) -> Float[Array, "2 column case"]:
     return jnp.max(jnp.stack(both), axis=(1, 3))
 
 
-def _relative(
-    meshed: Meshed, corrections: Float[Array, "round 2 column case"], sizes: Array
-) -> Float[Array, "round case"]:
+def _relative(meshed: Meshed, measured: Float[Array, "round 2 column case"]) -> Float[Array, "round case"]:
     """Where a frame only moves, or only carries, the other size is round-off: it gets a floor."""
     stretch, bending, length = *meshed.along[:2], meshed.frame.members.length
     softest, stiffest = peak(bending * length**3), peak(1 / jnp.minimum(stretch * length, bending * length**3))
+    corrections, sizes = measured[:-1], measured[-1]
     scale = sizes + 1e-2 * jnp.stack([sizes[1] / stiffest, sizes[0] / softest])
     return jax.lax.stop_gradient(jnp.max(corrections / jnp.where(scale == 0, 1.0, scale), axis=(1, 2)))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _solve(freedoms: Freedoms, passes: int, *inputs: Any) -> tuple[State, Array]:
-    """The state, and the sizes of its successive corrections."""
+    """The state; and the sizes of its successive corrections, then its own."""
     return _refine(freedoms, passes, *inputs)[0]
 
 
 def _refine(
     freedoms: Freedoms, passes: int, system: System, nearby: System | None, cushion: Cushion | None, length: PerCase
 ) -> tuple:
-    factors = factorise(freedoms, system if nearby is None else nearby, cushion)
+    factors, columns = factorise(freedoms, system if nearby is None else nearby, cushion), len(system.load)
+    if nearby is not None:
+        panels, _, _, members, _ = system.sources.shape
+        pushes = scattered(panels, 6, 1, members) * np.isin(range(6), (3, 4))[:, None, None, None]
+        system = system._replace(
+            sources=jnp.concatenate([system.sources, pushes + 0 * system.sources[:, :, :1].real], axis=2),
+            load=jnp.concatenate([system.load, scattered(1, len(system.springs)) + 0 * system.load[:1].real]),
+            settlement=jnp.pad(system.settlement, ((0, 1), (0, 0), (0, 0))),
+        )
 
-    def improve(state: State, is_first: Array) -> tuple[State, Array]:
-        # Mixing the two systems at first would excite modes that the loads do not.
-        aim = system if nearby is None else jax.tree.map(partial(jnp.where, is_first), nearby, system)
-        state, unbalance = balance(freedoms, aim, state)
+    def improve(state: State, _: None) -> tuple[State, Array]:
+        state, unbalance = balance(freedoms, system, state)
         correction = factors.correction(freedoms, unbalance)
         return jax.tree.map(jnp.add, state, correction), _sizes(correction.y, length)
 
     y = jnp.zeros((len(system.sources) + 1, *system.sources.shape[1:]), system.sources.dtype)
-    return jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), np.arange(passes) == 0), factors
+    (y, d), corrections = jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), length=passes)
+    return (State(y[:, :, :columns], d[:columns]), jnp.concatenate([corrections, _sizes(y, length)[None]])), factors
+
+
+def scattered(*shape: int, seed: Array | int = 0) -> Array:
+    """Numbers with no pattern, and an axis of one case."""
+    index = np.arange(np.prod(shape), dtype=float).reshape(*shape, 1)
+    return jnp.sin(index**2 + (index + 1) * (seed + 1))
 
 
 @_solve.defjvp

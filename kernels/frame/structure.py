@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from cupola.kernels.extremes import largest
 from cupola.kernels.frame.sections import Section
 from cupola.kernels.transfer.sparse import Entry
 
@@ -79,7 +80,7 @@ class Frame(NamedTuple):
 
     @property
     def size(self) -> Float[Array, " case"]:
-        return jnp.max(self.members.length, axis=0)
+        return largest(self.members.length)
 
 
 class PointLoads(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cupola.sweeps.compiling import compile_for
+from cupola.sweeps.compiling import compile_for_cpu
 from cupola.sweeps.expressions import FRACTION, Tree, evaluate
 from cupola.sweeps.formulas import Formulas
 from cupola.sweeps.shell.assemble import assemble_shell
@@ -83,7 +83,7 @@ def sketch(study: ShellStudy, values: Mapping[str, float]) -> Sketch:
 
     column = np.array(list(values.values()), float).reshape(-1, 1)
     with jax.enable_x64(True):
-        point, outer = compile_for(jax.jit(trace).lower(column), jax.default_backend(), run_seconds=0)(column)
+        point, outer = compile_for_cpu(trace, column, run_seconds=0)(column)
     r, z, c, y, s, fraction = (np.asarray(a)[..., 0] for a in point)
     tangent = c + 1j * y
     return Sketch(study, values, fraction, r + 1j * z, tangent, -1j * np.asarray(outer).item() * tangent, s, s[:, -1])

@@ -14,5 +14,5 @@ def test_a_store_of_format_1_opens_whole(command, here):
     assert results.status.values.tolist() == [3, 0, 0]
     np.testing.assert_allclose(results.frequency, [np.nan, 1 / np.pi, 2 / np.pi], rtol=1e-15)
     assert "invalid" in command("show", "old.zarr").output
-    for arguments in ["export"], ["plot", "--dpi", "20"]:
+    for arguments in ["export"], ["plot", "--dpi", "30"]:
         assert command(arguments[0], "old.zarr", *arguments[1:]).exit_code == 0

@@ -1,5 +1,6 @@
 import os
 
+import jax
 import numpy as np
 import pytest
 
@@ -84,3 +85,10 @@ def test_the_entries_used_longest_ago_go_first(home, monkeypatch):
     assert cache.read("a") == bytes(1000)
     cache.write("c", bytes(1000))
     assert sorted(path.name for path in home.iterdir()) == ["a.program", "c.program", "notes.txt"]
+
+
+def test_programs_that_ignore_different_arguments_are_told_apart(home):
+    pair = np.ones(1), np.zeros(1)
+    with jax.enable_x64(True):
+        found = [compiling.compile_for_cpu(lambda pair, k=k: 2 * pair[k], pair, 0)(pair).item() for k in (0, 1)]
+    assert found == [2, 0]

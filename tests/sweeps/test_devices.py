@@ -68,9 +68,9 @@ def cramped(widest, stage):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
 
     class Cramped(Rung):
-        def __init__(self, model, level, parameters, cases, batch, devices):
+        def __init__(self, model, level, workload, batch, devices):
             check(batch, "compile")
-            super().__init__(model, level, parameters, cases, batch, devices)
+            super().__init__(model, level, workload, batch, devices)
 
         def __call__(self, values):
             check(self.batch, "call")

@@ -139,7 +139,7 @@ def test_motor_on_a_cantilever_and_on_nothing(motor):
 
 def test_harmonic_response_of_a_pinned_beam_at_any_frequency_but_its_own():
     # At s L = 4.73 the member alone, with its ends clamped, would resonate; at 2 pi the load is orthogonal to the mode.
-    phases = np.array([1e-2, 4.730040744862704, 2 * np.pi, np.pi * (1 + 1e-4), 100.0, np.pi])
+    phases = np.array([1e-2, 4.730040744862704, np.pi * (1 + 1e-4), 2 * np.pi * (1 + 1e-4), 100.0, np.pi, 2 * np.pi])
     stocky = member("A", "B", mass=MASS, section={"A": 1e3, "I": INERTIA})
     model = beam(
         members=[stocky],
@@ -153,10 +153,10 @@ def test_harmonic_response_of_a_pinned_beam_at_any_frequency_but_its_own():
         output={"variables": ["M_harmonic"]},
     )
     x = results.station.values - 0.5
-    for k, sL in enumerate(phases[:-1]):
+    for k, sL in enumerate(phases[:-2]):
         expected = 1e3 * L**2 / (2 * sL**2) * (np.cos(sL * x) / np.cos(sL / 2) - np.cosh(sL * x) / np.cosh(sL / 2))
-        assert_close(results.M_harmonic[k, 0, 0, 0], expected, 1e-5 if sL == 2 * np.pi else 1e-8, f"M at {sL}")
-    assert results.status[-1] == Status.RESONANCE
+        assert_close(results.M_harmonic[k, 0, 0, 0], expected, 1e-8, f"M at {sL}")
+    assert (results.status[-2:] == Status.RESONANCE).all()
     assert np.isnan(results.M_harmonic[-1].imag).all()
 
 
