@@ -62,7 +62,8 @@ STATUS_ADVICE = {
     Status.INVALID_LOAD: "a load is not a finite number; check its formula over the sweep",
     Status.RIGID_BODY_MOTION: "a load drives a free rigid-body motion; add a support",
     Status.NOT_CONVERGED: "the finest mesh misses the tolerance; loosen solver.tolerance",
-    Status.ILL_CONDITIONED: "round-off exceeds the tolerance; merge very short segments or stiffen very soft supports",
+    Status.ILL_CONDITIONED: "round-off exceeds the tolerance; merge very short segments, stiffen very soft supports"
+    " or shorten a very slender span",
     Status.MECHANISM: "the supports leave a mechanism, a rigid tilt or spin that the prestress drives;"
     " fix 'axial' and 'circumferential' somewhere",
     Status.PRESTRESS_BUCKLES: "the prestress is beyond the buckling load, so there is no frequency; lower the load",

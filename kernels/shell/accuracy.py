@@ -104,6 +104,16 @@ def _deflection(loading: Loading, point: Point, thickness: Array, solution: Solu
     return jnp.max(jnp.sum(jnp.sqrt(jnp.sum(w**2, axis=4)), axis=0), axis=(0, 1, 2))
 
 
+def beam_round_off(meshed: Meshed) -> PerCase:
+    """In harmonic 1, round-off acts as a faint elastic bed, which a long tube feels with the fourth power of its span.
+
+    Both meshes can err alike, so their difference does not show it. The factor is twice that seen on cantilevers.
+    """
+    bay = np.cumsum(meshed.shell.supports.fixed[:, 0])[meshed.mesh.spans.of_panel]
+    slenderness = jax.ops.segment_sum(meshed.lengths / meshed.point.r[:, 2, 0], bay, int(bay.max()) + 1)
+    return 0.1 * jnp.finfo(float).eps * jnp.max(jax.lax.stop_gradient(slenderness), axis=0) ** 4
+
+
 def theory_limits(meshed: Meshed) -> dict[Caution, Array]:
     """Where the shell itself is outside thin-shell theory or the smearing of ribs."""
     point, wall, segment = meshed.point, meshed.wall, meshed.mesh.spans.of_panel

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from cupola.kernels.extremes import smaller
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.outputs import PARTS
-from cupola.kernels.shell.accuracy import assess, has_singular_apex, theory_limits
+from cupola.kernels.shell.accuracy import assess, beam_round_off, has_singular_apex, theory_limits
 from cupola.kernels.shell.buckling import Buckling, buckle
 from cupola.kernels.shell.mesh import Spot
 from cupola.kernels.shell.outputs import FIELDS, REACTIONS, STRESSES
@@ -54,6 +54,9 @@ def analyse(
     meshed: Meshed, loading: Loading | None, request: Request, is_valid: Array
 ) -> tuple[dict[str, Array], Evidence]:
     found, evidence = geometry(meshed, request.stations), _shell_evidence(meshed)
+    harmonics = (*(loading.harmonics if loading else ()), *(request.vibration.harmonics if request.vibration else ()))
+    if request.buckling or 1 in harmonics:
+        evidence = evidence._replace(round_off=beam_round_off(meshed))
     common = request.stations, request.tolerance
     stressed = None
     if loading is not None:

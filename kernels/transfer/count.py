@@ -14,7 +14,8 @@ from jaxtyping import Array, Float, Int
 from cupola.kernels.transfer.chain import Joints, eliminate
 from cupola.kernels.transfer.crossing import Describe
 from cupola.kernels.transfer.cushion import Cushion
-from cupola.kernels.transfer.magnus import FINE_STEPS, exponent, exponential
+from cupola.kernels.transfer.exponential import exponential
+from cupola.kernels.transfer.magnus import FINE_DEGREE, FINE_STEPS, exponent
 from cupola.kernels.transfer.small import Matrix, identity, invert, ldl, product, transpose
 from cupola.kernels.transfer.span import Spans, Stride, TwoPort, end_stiffness, extend
 
@@ -84,7 +85,9 @@ def count_below(describe: Describe, spans: Spans, panels: Any, shared: Any, join
     def add_panel(state: tuple[TwoPort, Tally], panel: tuple[Any, Array]) -> tuple[tuple[TwoPort, Tally], TwoPort]:
         equations = describe(panel[0], shared)
         generators = equations.generators()
-        halves = (exponential(exponent(generators, step, equations.length), _pieces) for step in FINE_STEPS)
+        halves = (
+            exponential(exponent(generators, step, equations.length), FINE_DEGREE, _pieces) for step in FINE_STEPS
+        )
         steps, roots = map(jnp.stack, zip(*halves, strict=True))
         if (back := equations.to_state()) is not None:
             # Leaving the moving basis is one more step, of no length.

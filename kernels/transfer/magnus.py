@@ -5,16 +5,15 @@ needs no other samples, and the difference measures the error. Loads ride along 
 is [A f] and the transfer matrix [T t], so that y(end) = T y(start) + t.
 """
 
-from collections.abc import Callable
-from math import factorial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.transfer.small import Matrix, columns, diagonal, identity, kept, multiply, product
+from cupola.kernels.transfer.exponential import exponential
+from cupola.kernels.transfer.small import Matrix, columns, kept, multiply
 
 PANEL_POINTS = np.linspace(0, 1, 5)
 BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 7]) / 90
@@ -35,6 +34,8 @@ class Panel(NamedTuple):
 Step = tuple[int, int, int]  # the points of the panel at which it starts, passes and ends
 FINE_STEPS = (0, 1, 2), (2, 3, 4)
 _COARSE_STEP = 0, 2, 4
+# Of their exponentials. Even at MAX_GROWTH, what these leave out is a thousandth of the error of interpolation.
+FINE_DEGREE, _COARSE_DEGREE = 9, 12
 
 Generators = Float[Array, "point row column *case"]
 
@@ -43,13 +44,13 @@ def exponent(generators: Generators, step: Step, length: Float[Array, " *case"])
     """The logarithm of the step's transfer matrix."""
     start, middle, end = (generators[point] for point in step)
     h = length * (step[2] - step[0]) / 4
-    change = kept(h * h / 12 * (end - start))
-    return kept(h / 6 * (start + 4 * middle + end) + multiply(change, middle) - multiply(middle, change))
+    return kept(h / 6 * (start + 4 * middle + end) + h * h / 12 * (multiply(end, start) - multiply(start, end)))
 
 
 def cross_panel(generators: Generators, length: Float[Array, " *case"]) -> Panel:
     (first, _), (second, _), (coarse, growth) = (
-        exponential(exponent(generators, step, length)) for step in (*FINE_STEPS, _COARSE_STEP)
+        exponential(exponent(generators, step, length), FINE_DEGREE if step in FINE_STEPS else _COARSE_DEGREE)
+        for step in (*FINE_STEPS, _COARSE_STEP)
     )
     return Panel(compose(second, first), coarse, first, growth)
 
@@ -72,31 +73,3 @@ def advance(transfer: Matrix, state: Matrix) -> Matrix:
     """T y + t, with a column of y for each load, if there are loads."""
     moved = multiply(transfer, state)
     return kept(moved + transfer[:, len(state) :] if transfer.shape[1] > len(state) else moved)
-
-
-def largest_root(trace_of_square: Any, trace_of_fourth: Any) -> Any:
-    """About the largest |eigenvalue| of a matrix that has four or eight large ones, whatever its scaling."""
-    xp = trace_of_square.__array_namespace__()
-    return xp.sqrt(xp.maximum(abs(trace_of_square) / 8, xp.sqrt(abs(trace_of_fourth) / 4)))
-
-
-def exponential(x: Matrix, pieces: Callable[[Array], Array] | None = None) -> tuple[Matrix, Array]:
-    """exp(x), or exp(x / pieces(root)), and the largest root of x.
-
-    Taylor's series to degree 12 takes five products (Paterson-Stockmeyer). Up to a root of MAX_GROWTH it is far more
-    accurate than the Magnus step.
-    """
-    x2 = product(x, x)
-    x3, x4 = product(x2, x), product(x2, x2)
-    root = largest_root(*jax.lax.stop_gradient((sum(diagonal(x2)), sum(diagonal(x4)))))
-    terms: Any = np.array([1 / factorial(k) for k in range(1, 13)])
-    if pieces is not None:
-        share = 1 / pieces(root)
-        terms = jnp.stack([term * share**k for k, term in enumerate(terms, 1)])
-    terms = terms.reshape(3, 4, *terms.shape[1:])
-
-    def quartic(c: Array) -> Matrix:
-        return c[0] * x + c[1] * x2 + c[2] * x3 + c[3] * x4
-
-    inner = kept(quartic(terms[1]) + multiply(x4, kept(quartic(terms[2]))))
-    return kept(identity(x) + quartic(terms[0]) + multiply(x4, inner)), root

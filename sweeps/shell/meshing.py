@@ -12,7 +12,8 @@ import numpy as np
 from cupola.kernels.shell.equations import energy
 from cupola.kernels.shell.mesh import Apex, Stretch
 from cupola.kernels.transfer.dense_output import allowed_growth
-from cupola.kernels.transfer.magnus import MAX_GROWTH, largest_root
+from cupola.kernels.transfer.exponential import largest_root
+from cupola.kernels.transfer.magnus import MAX_GROWTH
 from cupola.sweeps.expressions import Switch, switches
 from cupola.sweeps.shell.stretches import plan_stretch
 from cupola.sweeps.shell.survey import GRID, Along, Findings

@@ -1,5 +1,7 @@
 """The solver core on problems that are not shells."""
 
+from math import factorial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +13,8 @@ from cupola.kernels.transfer.chain import Joints
 from cupola.kernels.transfer.crossing import Equations
 from cupola.kernels.transfer.dense_output import hermite, interpolation_error
 from cupola.kernels.transfer.energy import Energy
-from cupola.kernels.transfer.magnus import PANEL_POINTS, cross_panel
+from cupola.kernels.transfer.exponential import exponential
+from cupola.kernels.transfer.magnus import PANEL_POINTS
 from cupola.kernels.transfer.small import invert
 from cupola.kernels.transfer.solve import factorise
 from cupola.kernels.transfer.span import Spans
@@ -43,11 +46,14 @@ def test_sparse_algebra_matches_dense(seed):
     np.testing.assert_allclose((A.inverse() @ B.T - A * 2.0).dense(), np.linalg.inv(a) @ b.T - 2 * a, atol=1e-13)
 
 
-def test_constant_equations_give_the_exponential_with_its_load_columns():
-    generator = np.random.default_rng(0).normal(size=(8, 10)) * 0.3
-    panel = cross_panel(jnp.broadcast_to(generator[:, :, None], (5, 8, 10, 1)), jnp.ones(1))
-    exact = expm(np.vstack([generator, np.zeros((2, 10))]))[:8]
-    np.testing.assert_allclose(panel.fine[:, :, 0], exact, atol=1e-12)
+@pytest.mark.parametrize("degree", [9, 12])
+def test_the_exponential_is_taylors_series_with_its_load_columns(degree):
+    x = np.random.default_rng(0).normal(size=(8, 10)) * 0.6
+    square = np.vstack([x, np.zeros((2, 10))])
+    series = sum(np.linalg.matrix_power(square, k) / factorial(k) for k in range(degree + 1))
+    np.testing.assert_allclose(exponential(jnp.asarray(x[..., None]), degree)[0][..., 0], series[:8], atol=1e-13)
+    piece = exponential(jnp.asarray(x[..., None]), degree, lambda root: 30 + 0 * root)[0]
+    np.testing.assert_allclose(piece[..., 0], expm(square / 30)[:8], atol=1e-14)
 
 
 def test_interpolation_keeps_within_its_bound():

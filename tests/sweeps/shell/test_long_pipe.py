@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cupola
+from cupola.kernels.flags import Status
 
 CLAMPED = ["radial", "axial", "circumferential", "rotation"]
 
@@ -43,3 +44,13 @@ def test_its_mesh_does_not_grow_with_its_length_and_it_can_be_differentiated():
         w, slope = jax.jit(jax.value_and_grad(lambda t: f({"t": t})["w"][0, 0, 0, 1]))(0.01)
     assert float(w) == pytest.approx((1e3 - 0.3 * 10 * 10) / (2e11 * 0.01), rel=1e-8)
     assert float(slope) == pytest.approx(-float(w) / 0.01, rel=1e-7)
+
+
+def test_a_cantilever_too_slender_for_float64_says_so():
+    study = pipe(
+        "100 / t", {1: 1e-6}, 0.001, output={"stations": 3, "variables": ["N_s"]}, sweep={"grid": {"t": [0.2, 0.03]}}
+    )
+    found = cupola.run(study)
+    assert found.status.values.tolist() == [Status.SOLVED, Status.ILL_CONDITIONED]
+    # The moment of the pressure, less that of the traction, over the section modulus.
+    assert abs(found.N_s[0, 0, 0, 0, 1]) == pytest.approx(1e-3 * 250**2 / 2 - 1e-5 * 250, rel=1e-5)
