@@ -1,6 +1,6 @@
 """Keys that several model kinds share."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Annotated, Any
 
 import numpy as np
@@ -66,3 +66,12 @@ def check_combinations(combinations: Mapping[str, Collection[str]], cases: Seque
         for case in (case for case in factors if case not in cases):
             key = f"model.combinations.{name}.{case}"
             raise StudyError(key, f"no load has case = '{case}'", f"Use {', '.join(cases)}")
+
+
+def check_load_keys(kind: str, given: Set[str], sizes: Sequence[str], placement: Sequence[str]) -> None:
+    """Raises ValueError unless a load of this type has some of its `sizes`, and no key of another type."""
+    allowed = ("case", *sizes, *placement)
+    if foreign := sorted(given - {"type", *allowed}):
+        raise ValueError(f"a {kind} load has no key '{foreign[0]}'. Use {', '.join(allowed)}")
+    if sizes and given.isdisjoint(sizes):
+        raise ValueError(f"the load has no size. Give any of {', '.join(sizes)}")

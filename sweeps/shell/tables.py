@@ -6,7 +6,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from cupola.sweeps.expressions import FRACTION, Number, Tree, expression_in, read
-from cupola.sweeps.keys import DEFAULT_CASE, MAX_ITEMS, MAX_MODES, Combinations, Pair, Stations, distinct, varying_with
+from cupola.sweeps.keys import (
+    DEFAULT_CASE,
+    MAX_ITEMS,
+    MAX_MODES,
+    Combinations,
+    Pair,
+    Stations,
+    check_load_keys,
+    distinct,
+    varying_with,
+)
 from cupola.sweeps.schema import OutputTable
 from cupola.sweeps.soil.footing import SupportFooting
 from cupola.sweeps.toml_table import PlainNumber, Table
@@ -196,13 +206,9 @@ class Load(Table):
 
     @model_validator(mode="after")
     def _suits_its_type(self) -> Self:
-        given, components = self.model_fields_set, COMPONENTS[self.type]
-        allowed = ("case", *components, *_PLACEMENT[self.type])
-        if foreign := sorted(given - {"type", *allowed}):
-            raise ValueError(f"a {self.type} load has no key '{foreign[0]}'. Use {', '.join(allowed)}")
-        if components and given.isdisjoint(components):
-            raise ValueError(f"the load has no size. Give any of {', '.join(components)}")
-        if "joint" in allowed and self.joint is None:
+        given = self.model_fields_set
+        check_load_keys(self.type, given, COMPONENTS[self.type], _PLACEMENT[self.type])
+        if "joint" in _PLACEMENT[self.type] and self.joint is None:
             raise ValueError(f"a {self.type} load acts at a joint. Give 'joint'")
         if len(spreads := [name for name in _SPREADS if name in given]) > 1:
             raise ValueError(f"'{spreads[0]}' and '{spreads[1]}' both spread the load round the axis. Keep one")
