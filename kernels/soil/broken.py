@@ -49,7 +49,8 @@ def broken_safety(ground: Ground, points: Points, steps: int) -> tuple[Safety, L
     shaking = 0.0 if seismic is None else seismic * total(column.weight * width)
     direction, driving, is_driven = sliding_direction(push, total(jnp.abs(pull)), shaking)
     slices = Slices(column, width / cos, -direction * sin, cos)
-    factor, error, least_m = balance(slices, 1 / cos, driving, ordinary_resistance(slices, seismic) / driving, steps)
+    guess = ordinary_resistance(slices, seismic) / driving
+    factor, error, least_m = balance(slices, 1 / cos, driving, guess, steps, ground.slack)
 
     allowed = _ROUNDING * slip.length[-1]
     sides = jnp.stack([x - width / 2, x + width / 2])

@@ -109,7 +109,7 @@ def arc_safety(ground: Ground, arcs: Arcs, rule: Rule, bishop_steps: int) -> Saf
     factor = ordinary_resistance(slices, seismic) / driving
     error, least_m = jnp.zeros_like(factor), jnp.ones_like(factor)
     if bishop_steps:
-        factor, error, least_m = balance(slices, 1.0, driving, factor, bishop_steps)
+        factor, error, least_m = balance(slices, 1.0, driving, factor, bishop_steps, ground.slack)
     return Safety(jnp.where(is_driven, factor, jnp.inf), error, least_m, direction)
 
 

@@ -11,6 +11,8 @@ from cupola.kernels.soil.ground import Columns
 from cupola.kernels.soil.maths import ratio
 
 _LEAST = 1e-12  # stands for a factor of zero, which the equations divide by
+_SLIVER = 100  # the longest, in units of the ground's slack
+_CLEAR_OF_POLE = 0.05  # m_alpha
 SMALL_FACTOR = 0.1  # errors are fractions of the factor, or of this if it is less
 
 
@@ -42,7 +44,7 @@ def ordinary_resistance(slices: Slices, seismic: Array | None) -> Array:
 
 
 def balance(
-    slices: Slices, lever: Array | float, driving: Array, guess: Array, steps: int
+    slices: Slices, lever: Array | float, driving: Array, guess: Array, steps: int, slack: Array
 ) -> tuple[Array, Array, Array]:
     """The factor with level forces between slices, its error, and the least m_alpha.
 
@@ -54,16 +56,18 @@ def balance(
     effective = larger(column.weight + column.surcharge + column.pond - column.pore, 0.0)
     strength = lever * length * cos * (column.cohesion + effective * column.tan_friction)
     tilt = sin * column.tan_friction
-    # A slice of no width may lie anywhere, and must not bring a pole.
-    is_real = length > 1e-12 * total(length)
-    terms = strength, jnp.where(is_real, cos, 1.0), jnp.where(is_real, tilt, 0.0), driving
+
+    def terms(is_tilted: Array) -> tuple[Array, Array, Array, Array]:
+        return strength, jnp.where(is_tilted, cos, 1.0), jnp.where(is_tilted, tilt, 0.0), driving
 
     def newton(factor: Array, strength: Array, cos: Array, tilt: Array, driving: Array) -> Array:
         inverse = 1 / (factor * cos + tilt)
         shear, slope = total(strength * inverse), total(strength * cos * inverse**2)
         return factor + (shear - driving) * jax.lax.stop_gradient(ratio(shear, slope * driving))
 
-    frozen = jax.lax.stop_gradient(terms)
+    # A slip that ends at a layer's bottom has a sliver in that layer, which must not bring a pole.
+    is_real = jnp.sum(length, axis=0) > _SLIVER * slack
+    frozen = jax.lax.stop_gradient(terms(is_real))
     pole = jnp.maximum(jnp.max(-frozen[2] / frozen[1], axis=(0, 1)), _LEAST)
 
     def improve(_: int, factor: Array) -> Array:
@@ -72,9 +76,11 @@ def balance(
     start = jnp.maximum(jax.lax.stop_gradient(guess), 1.25 * pole)
     near = jax.lax.stop_gradient(jax.lax.fori_loop(0, steps, improve, start))
     # Water can leave a steep face with no factor above zero at all.
-    factor = larger(newton(near, *terms), 0.0)
+    error = jnp.abs(larger(newton(near, *frozen), 0.0) - near) / larger(near, SMALL_FACTOR)
+    # A sliver may grow, so away from its pole the derivative needs its true dip.
+    factor = larger(newton(near, *terms(is_real | (near * cos + tilt > _CLEAR_OF_POLE * near))), 0.0)
     least_m = jnp.min(jnp.where(frozen[2] < 0, frozen[1] + frozen[2] / near, 1.0), axis=(0, 1))
-    return factor, jnp.abs(factor - near) / larger(near, SMALL_FACTOR), least_m
+    return factor, error, least_m
 
 
 def sliding_direction(push: Array, scale: Array, shaking: Array | float) -> tuple[Array, Array, Array]:

@@ -119,6 +119,24 @@ def test_derivatives_on_a_given_circle(by_bishop):
     assert np.isfinite(stored[:, list(CASES).index("clay")]).all()
 
 
+def test_slivers_bring_no_pole_and_keep_their_dip(tmp_path):
+    """The arc leaves the clay at the underside of the sand, and the load ends at the crest's edge."""
+    surface, names = [[-40, 5], [0, 5], [10, 0], [60, 0]], ["edge"]
+    layers = [{"bottom": 0, "unit_weight": 19000, "friction_angle": 38}]
+    layers.append({"bottom": -15, "unit_weight": 17000, "cohesion": "c"})
+    model = {"kind": "slope", "surface": surface, "layers": layers}
+    model["surcharge"] = {"pressure": 3e4, "from": -3, "to": "edge"}
+    cases, analysis = {"c": [1e4, 3e4], "edge": 0}, {"slip": {"circle": {"center": [5, 7], "radius": 16}}}
+    derivatives = {"of": ["safety_factor"], "wrt": names}
+    found = solve(tmp_path, model, analysis, with_nudges(cases, names), sensitivities=derivatives)
+    for c, factor in zip(cases["c"], found.safety_factor.values[:2], strict=True):
+        soils = [(0, 19000, 19000, 0, 38), (-15, 17000, 17000, c, 0)]
+        expected = on_circle(surface, soils, (5, 7), 16, "bishop", load=lambda x: 3e4 * (np.abs(x + 1.5) < 1.5))
+        assert factor == pytest.approx(expected, rel=1e-4)
+    assert not found.warnings.any()
+    assert_allclose(*slopes(found, "safety_factor"), rtol=1e-5)
+
+
 def test_a_circle_through_the_toe_of_a_cut_ends_there(tmp_path):
     layers = [{"bottom": -30, "unit_weight": "g", "cohesion": 5e4}]
     surface = [[-40, 10], [0, 10], [0, 0], [60, 0]]
