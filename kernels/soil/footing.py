@@ -67,16 +67,17 @@ def check_footing(footing: Footing, load: Load, checks: Collection[str]) -> Chec
     tipping = [2 * jnp.abs(load.moment) / footing.width, 2 * jnp.abs(load.moment_length) / footing.length]
     tipping = [norm(*tipping)] * 2 if footing.shape == "circle" else tipping
     worst = larger(*tipping)
-    width, length = _effective_sides(footing, *(between(ratio(a, vertical), 0.0, 1 - 1e-12) for a in tipping))
+    # The water bears on the centre of the base, so the soil's share of the load is the more eccentric and inclined.
+    width, length = _effective_sides(footing, *(between(ratio(a, pressing), 0.0, 1 - 1e-12) for a in tipping))
     is_loaded = (vertical != 0) | (horizontal > 0) | (worst > 0)
     found = {"base_area": footing.area, "footing_volume": footing.area * footing.depth}
     failures = {Status.UPLIFT: is_loaded & (pressing <= 0)}
     cautions = {}
     if not {"bearing", "deep_sliding"}.isdisjoint(checks):
-        failures[Status.RESULTANT_OFF_BASE] = is_loaded & (worst >= vertical)
+        failures[Status.RESULTANT_OFF_BASE] = is_loaded & (pressing > 0) & (worst >= pressing)
     if "bearing" in checks:
         if footing.rock_strength is None:
-            tangent = ratio(horizontal, vertical)
+            tangent = ratio(horizontal, pressing)
             failures[Status.LOAD_TOO_INCLINED] = (tangent > 1e-9) & (tangent >= jnp.sin(bed.soil.friction))
             found |= _on_soil(footing, width, length, jnp.arctan(tangent))
             if footing.shape == "rectangle":
@@ -143,7 +144,7 @@ def _deep_sliding(footing: Footing, load: Load, pressing: Array, length: Array, 
         horizontal = norm(horizontal, load.horizontal_length) * jnp.where(opposed, -1, 1)
         moment = norm(moment, load.moment_length) * width / footing.width
     way = np.array([1.0, -1.0]).reshape(2, *(1,) * pressing.ndim)
-    centre = width / 2 - way * ratio(moment, load.vertical)
+    centre = width / 2 - way * ratio(moment, pressing)
     reach = smaller(centre, width - centre)
     pressure = ratio(pressing, 2 * reach * length)
     holding, driving = slip_moments(footing.bed, width, footing.depth, pressure, (centre - reach, centre + reach))

@@ -22,6 +22,8 @@ CASES = {
     "too inclined": {"H": 1001},
     "off the base": {"M": 2000},
     "floating": {"V": 80, "water": 0},
+    "lightened": {"V": 200, "H": 30, "M": 50, "water": 0},
+    "tipped by water": {"V": 200, "M": 120, "water": 0},
     "no width": {"b": -1},
 }
 LOAD = {"vertical": "1e3 * V", "horizontal": "1e3 * H", "moment": "1e3 * M"}
@@ -34,6 +36,11 @@ def pad(tmp_path_factory):
     return row(solve(tmp_path_factory.mktemp("pad"), model, CHECKS, table(PLAIN, CASES)), CASES)
 
 
+def inclined_n_q(tilt, sin=0.5):
+    turn = np.arcsin(np.sin(tilt) / sin)
+    return np.cos(tilt) * (np.cos(tilt) + sin * np.cos(turn)) / (1 - sin) * np.exp((np.pi - tilt - turn) / np.sqrt(3))
+
+
 def test_the_worked_factors(pad):
     for f, expected in (10, 0.597), (20, 2.837), (25, 5.867), (30, 12.394), (40, 66.014):
         found, k = pad(f"phi {f}"), np.tan(np.radians(f))
@@ -42,10 +49,7 @@ def test_the_worked_factors(pad):
         assert_allclose([found.N_q, found.N_c], [prandtl, (prandtl - 1) / k], rtol=1e-12)
     assert_allclose([pad("phi 0").N_gamma, pad("phi 0").N_q, pad("phi 0").N_c], [0, 1, 2 + np.pi], atol=1e-12)
     assert pad("inclined").N_gamma == pytest.approx(6.72, abs=5e-3)
-    tilt, sin = np.radians(10), 0.5
-    turn = np.arcsin(np.sin(tilt) / sin)
-    n_q = np.cos(tilt) * (np.cos(tilt) + sin * np.cos(turn)) / (1 - sin) * np.exp((np.pi - tilt - turn) / np.sqrt(3))
-    assert pad("inclined").N_q == pytest.approx(n_q, rel=1e-12)
+    assert pad("inclined").N_q == pytest.approx(inclined_n_q(np.radians(10)), rel=1e-12)
 
 
 def capacity(found, b, length, shapes, weight=18000, overburden=27000):
@@ -64,6 +68,13 @@ def test_capacity_follows_shape_eccentricity_and_water(pad):
     ]:
         assert pad(name).bearing_capacity == pytest.approx(capacity(pad(name), *sizes), rel=1e-12)
     assert (pad("wide").warnings, pad("long").warnings) == (Caution.WIDTH_EXCEEDS_LENGTH, 0)
+
+
+def test_uplift_makes_the_load_on_the_soil_more_eccentric_and_inclined(pad):
+    found, pressing = pad("lightened"), 2e5 - 9810 * 1.5 * 6
+    assert found.effective_width == pytest.approx(2 - 2 * 5e4 / pressing, rel=1e-12)
+    assert found.N_q == pytest.approx(inclined_n_q(np.arctan(3e4 / pressing)), rel=1e-12)
+    assert pad("tipped by water").status == Status.RESULTANT_OFF_BASE
 
 
 def overburden(z):
@@ -88,12 +99,14 @@ def test_sliding_and_overturning(pad):
 
 def test_deep_sliding_against_thin_slices(pad):
     radius, pressing, factors = 2.5, (2e6 - 9810 * 0.5 * 6) / 3, []
+    offset = 2.5e5 / 3 / pressing
     edges = np.linspace(-radius, 2, 45_001)  # from the centre, back under the footing
     x, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     depth = np.sqrt(radius**2 - x**2)
     for way in 1, -1:
         weight = (np.interp(depth, [0, 1, 3], [0, 18000, overburden(3)]) - overburden(1.5) * (x > 0)) * width
-        weight += pressing / 1.75 * width * (np.abs(x - (1 - way * 0.125)) < 0.875)
+        inside = np.clip((1 - offset - np.abs(x - (1 - way * offset))) / width + 0.5, 0, 1)
+        weight += pressing / (2 - 2 * offset) * width * inside
         holding = np.sum(weight * depth / radius) / np.sqrt(3) + 5000 * radius * (np.pi / 2 + np.arcsin(0.8))
         pushing = quad(lambda z: active(z) * z, 0, 1.5, points=[0.96225, 1])[0] + way * 1e5 * 1.5
         factors.append(holding * radius / (np.sum(weight * x) + pushing))
