@@ -5,11 +5,12 @@ Depth runs down from the top of the wall's back, and x from there into the fill.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cupola.kernels.extremes import larger, root
+from cupola.kernels.extremes import larger, largest, root
 from cupola.kernels.soil.common import Soil
 from cupola.kernels.soil.maths import between, ratio, running_sum
 from cupola.kernels.tables import pick
@@ -137,6 +138,36 @@ def coulomb(sign: int, friction: Array, wall: Array, batter: Array, slope: Array
         on_stress = ratio(cosines * jnp.cos(batter - slope) * (1 + z) ** 2, jnp.cos(tilt) ** 2)
     on_cohesion = ratio(2 * jnp.cos(phi) * jnp.cos(batter - slope), jnp.cos(batter) * (1 + jnp.sin(tilt)))
     return on_stress / jnp.cos(batter) ** 2, on_cohesion
+
+
+def under_level_water(fill: Fill, back: Back) -> Fill:
+    """For the active pressure. `divide` lays the water parallel to the surface, which buoys too much of a rising fill.
+
+    These saturated weights give the worst wedge's force when the water is at the top. That force is convex in the
+    square of the water's height, so with less water they err a little on the safe side.
+    """
+    soil, batter, slope = fill.soil, back.batter[:, None], larger(fill.slope, 0.0)
+    friction = larger(soil.friction, slope)  # a weaker layer is below the wall, or else its case fails
+
+    def worst(dry: Array, loss: Array) -> Array:
+        def force(dip: Array) -> Array:
+            rise = dip - friction
+            push = jnp.sin(rise) * jnp.cos(dip - batter) / jnp.cos(rise - batter - back.friction)
+            return push * (dry * jnp.cos(batter - slope) / jnp.sin(dip - slope) - loss * jnp.cos(batter) / jnp.sin(dip))
+
+        def narrow(_: int, span: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle, step = span[0], span[1] / 4
+            best = jnp.argmax(force(middle + np.arange(-3, 4)[:, None, None, None] * step), axis=0)
+            return middle + (best - 3) * step, step
+
+        half = (np.pi / 2 + batter - friction) / 2
+        # The force is stationary in the dip, which therefore needs no derivative.
+        dip, _ = jax.lax.fori_loop(0, 12, narrow, jax.lax.stop_gradient((friction + half, half)))
+        return force(jax.lax.stop_gradient(dip))
+
+    loss = soil.unit_weight - soil.saturated_weight + fill.water_weight
+    buoyant = largest(ratio(worst(soil.unit_weight, loss), worst(jnp.ones_like(loss), jnp.zeros_like(loss))))
+    return fill._replace(soil=soil._replace(saturated_weight=buoyant + fill.water_weight))
 
 
 def limit_diagram(sign: int, pieces: Pieces, wall: Array, factors: tuple[Array, Array]) -> Diagram:

@@ -35,6 +35,7 @@ class Wall(NamedTuple):
     fill: Fill
     back: Back
     is_exact: bool  # by Sokolovsky's coefficients in place of Coulomb's
+    is_wet_and_sloping: bool
     nu: Float[Array, "layer case"] | None
     surface: Float[Array, "2 point case"] | None  # for the wedges
     body: Body | None
@@ -73,7 +74,9 @@ def check_wall(wall: Wall, stations: np.ndarray, level: int) -> Checked:
         elif sign == PASSIVE:
             tilt = pieces.soil.friction + back.friction + fill.slope - pieces.batter
             is_locked = (is_real & (tilt >= np.pi / 2 - _ROUNDING)).any(axis=0)
-        diagram = pressure.limit_diagram(sign, pieces, back.friction, factors)
+        is_heavier = sign == ACTIVE and wall.is_wet_and_sloping
+        weighed = pressure.divide(pressure.under_level_water(fill, back), back) if is_heavier else pieces
+        diagram = pressure.limit_diagram(sign, weighed, back.friction, factors)
         report(name, diagram.thrust(), diagram.horizontal_at(depths))
         found[f"{name}_coefficient"] = factors[0][0]
     for name in [name for name in found if name.startswith("passive")]:

@@ -37,6 +37,7 @@ def _top_width(model: Any) -> Any:
 class WallModel(SoilModel):
     def __init__(self, study: WallStudy) -> None:
         model, self._method, self._stations = study.model, study.method, np.array(study.output.stations)
+        self._is_wet_and_sloping = model.water_depth is not None and model.backfill_slope.tree != 0
         known = dict(outputs.STATIONS)
         for name in "active", "passive":
             source = f"effective {name} pressure"
@@ -98,7 +99,8 @@ class WallModel(SoilModel):
             allowance, soil = model.condition_factor / model.reliability_factor, soil_of(model.foundation)
             body = Body(_top_width(model), model.base_width, model.unit_weight, soil, model.embedment, allowance)
         surface = points_of(model.surface) if model.surface else None
-        return check_wall(Wall(fill, back, self._method == "sokolovsky", nu, surface, body), self._stations, level)
+        wall = Wall(fill, back, self._method == "sokolovsky", self._is_wet_and_sloping, nu, surface, body)
+        return check_wall(wall, self._stations, level)
 
     def sketch(self, values: Float[np.ndarray, " parameter"]) -> dict[str, Any]:
         """The top of the back is the origin, and the fill is to the right.

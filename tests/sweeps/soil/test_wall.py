@@ -61,6 +61,22 @@ def worst_wedge(sign, ground, wall):
     return sign * np.max((sign * 18000 * area * np.sin(angle - phi) / divisor)[is_allowed])
 
 
+def test_a_rising_fill_stays_dry_above_level_water(tmp_path):
+    cases = {"water": [1e-5, 1e-5, 3, 7], "a": [20, 29, 20, 20], "e": [0, 10, -10, 0], "w": 15, "f": 30, "c": 0}
+    model = WALL | {"layers": [FILL | {"saturated_unit_weight": 20000}], "backfill_slope": "a", "water_depth": "water"}
+    derivatives = {"of": ["active_force"], "wrt": ["a", "f"]}
+    found = solve(tmp_path, model, {"pressure": {}}, with_nudges(cases, ["a", "f"]), sensitivities=derivatives)
+    dip, (a, e) = np.radians(np.linspace(30, 80, 50_001))[:, None], np.radians([cases["a"], cases["e"]])
+    reach = 6 * (1 + np.tan(e) * np.tan(a)) / (np.tan(dip) - np.tan(a))  # from the heel to the plane's outcrop
+    area = 3 * reach * (1 + np.tan(e) * np.tan(dip))
+    drowned = np.maximum(6 - np.array(cases["water"]), 0) ** 2 * (1 / np.tan(dip) + np.tan(e)) / 2
+    forces = (18000 * area - 7810 * drowned) * np.sin(dip - np.radians(30)) / np.cos(dip - np.radians(45) - e)
+    excess = found.active_force.values[:4] / forces.max(axis=0) - 1
+    assert_allclose(excess[[0, 1, 3]], 0, atol=1e-6)
+    assert 0 < excess[2] < 0.01
+    assert_allclose(*slopes(found, "active_force"), rtol=1e-5)
+
+
 def test_trial_wedges(tmp_path, coulomb):
     cases = {name: case | {"berm": 0} for name, case in CASES.items() if name not in ("too rough", "locked")}
     cases |= {"bank": {"w": 10, "berm": 2}, "ditch": {"w": 10, "berm": -2}}
