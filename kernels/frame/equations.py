@@ -100,6 +100,26 @@ class Meshed(NamedTuple):
         sideways = rate / (middle.bending / rate**2 + middle.shear)
         return Cushion(jax.lax.stop_gradient(jnp.stack([rate / middle.stretch, sideways, rate / middle.bending])))
 
+    def demand(self, condition: Condition) -> Float[Array, " case"]:
+        """Roughly the most force per displacement that inertia and axial forces ask of the frame."""
+        (omega_squared, N, _), frame = condition, self.frame
+        found = jnp.zeros(frame.cases) if N is None else peak(N / frame.members.length)
+        if omega_squared is not None:
+            turning = jnp.sum(frame.masses * frame.freedoms.is_rotation, axis=0) / frame.size**2
+            found += jnp.abs(omega_squared) * (self.mass() + turning)
+        return jax.lax.stop_gradient(found)
+
+    def softened(self, stretch: Float[Array, " case"], bending: Float[Array, " case"]) -> "Meshed":
+        """With no member's 1 / EA and 1 / EI below these. Not for differentiating."""
+        members = self.frame.members
+
+        def floored(own: Properties) -> Properties:
+            own = jax.tree.map(lambda a: a if isinstance(a, int) else jax.lax.stop_gradient(a), own)
+            return own._replace(stretch=jnp.maximum(own.stretch, stretch), bending=jnp.maximum(own.bending, bending))
+
+        softer = members._replace(properties=lambda at: floored(members.properties(at)))
+        return self._replace(frame=self.frame._replace(members=softer), along=floored(self.along))
+
     def integral(self, at_gauss: Float[Array, "... point panel column member case"]) -> Array:
         """Over the whole frame: (..., column, case)."""
         return jnp.sum(at_gauss * (in_panel(_WEIGHTS / 2) * self.lengths), axis=(-5, -4, -2))

@@ -30,6 +30,8 @@ from cupola.kernels.frame.system import (
     factorise,
     state_change,
 )
+from cupola.kernels.transfer.count import Tally
+from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.modes import DETUNING, cross_work, total
 from cupola.kernels.transfer.search import Brackets, Choice, Search, lowest_modes
 from cupola.kernels.transfer.series import MAX_PHASE
@@ -39,6 +41,9 @@ from cupola.kernels.verdict import Evidence, PerCase
 _PRECISION = 1e-8
 # Eigenvalues are sought within these powers of two of the first guess. Any beyond count as infinite.
 _RANGE = (-40.0, 80.0)
+# Round-off in a nearly rigid member would blur the count. So for counting it yields this share of a mode's motion,
+# which Newton's step takes out again.
+_YIELD = 1e-8
 
 
 class Pencil(NamedTuple):
@@ -48,8 +53,21 @@ class Pencil(NamedTuple):
     def system(self, value: PerCase) -> System:
         return assemble(self.meshed, *self.at(value))
 
-    def frozen(self, value: PerCase) -> System:
-        return jax.lax.stop_gradient(self.system(value))
+    def softened(self, value: PerCase) -> "Pencil":
+        """For use near this value."""
+        meshed, frame = self.meshed, self.meshed.frame
+        demand, extent = meshed.demand(self.at(value)[0]), peak(frame.points - frame.points[:, :1])
+        demand = jnp.where(demand > 0, demand, jnp.inf)
+        # A bed counts too, or it would shorten the waves of a softened member.
+        across = demand + peak(meshed.along.bed * frame.members.length)
+        return self._replace(meshed=meshed.softened(_YIELD / (demand * extent), _YIELD / (across * extent**3)))
+
+    def cushion(self, value: PerCase) -> Cushion:
+        return self.meshed.cushion(self.at(jnp.abs(value))[0])
+
+    def tally(self, value: PerCase) -> Tally:
+        soft = self.softened(value)
+        return count_below(self.meshed.frame.freedoms, jax.lax.stop_gradient(soft.system(value)), soft.cushion(value))
 
 
 class Eigenvalues(NamedTuple):
@@ -70,12 +88,7 @@ def lowest(
     meshed, freedoms = pencil.meshed, pencil.meshed.frame.freedoms
     guess = jax.lax.stop_gradient(guess)
     ceiling, is_endless = _ceiling(pencil, guess)
-    search = Search(
-        lambda _, value: count_below(freedoms, pencil.frozen(value), meshed.cushion(pencil.at(value)[0])),
-        (1, len(is_rigid)),
-        jnp.minimum(guess, ceiling),
-        _PRECISION,
-    )
+    search = Search(lambda _, value: pencil.tally(value), (1, len(is_rigid)), jnp.minimum(guess, ceiling), _PRECISION)
 
     def choose(brackets: Brackets) -> Choice:
         return lowest_modes(search, is_rigid | (brackets.low.value >= ceiling))(brackets)._replace(at_most=ceiling)
@@ -99,12 +112,15 @@ def lowest(
 
     values, described = jax.lax.map(one_mode, (trials, np.arange(len(trials)), counts))
     shift = peak(jnp.where(counts, values / lows - 1, 0.0))
-    # Twice the limit asks for the next rung.
     needs_panels = is_valid & is_sound & is_missing.any(axis=0) & ~is_endless
+    # Twice the limit asks for the next rung. A slender tie needs many more, which the guess tells at once; shear is
+    # left out of that, as the guess may lie beyond its buckling load.
+    slender = meshed._replace(along=meshed.along._replace(shear=0))
+    needed = jnp.where(needs_panels, jnp.maximum(slender.phase(pencil.at(4 * guess)[0]), 1.8 * MAX_PHASE), 0.0)
     evidence = Evidence(
         mesh_error=meshed.misfit(),
         interpolation_error=jnp.zeros_like(guess),
-        growth=as_growth(jnp.maximum(meshed.phase(pencil.at(0 * guess)[0]), 1.8 * MAX_PHASE * needs_panels)),
+        growth=as_growth(jnp.maximum(meshed.phase(pencil.at(0 * guess)[0]), needed)),
         round_off=jnp.where(is_sound | ~is_valid, shift, jnp.inf),
         failures={},
         cautions={},
@@ -126,9 +142,9 @@ def _ceiling(pencil: Pencil, guess: PerCase) -> tuple[PerCase, Bool[Array, " cas
 
 def _sharpen(pencil: Pencil, trial: PerCase, seed: Array) -> tuple[PerCase, State, Factors]:
     """Different seeds give different modes of a repeated eigenvalue."""
-    meshed, freedoms = pencil.meshed, pencil.meshed.frame.freedoms
-    system, rate = jax.lax.stop_gradient(jax.jvp(pencil.system, (trial,), (jnp.abs(trial),)))
-    factors = factorise(freedoms, system, meshed.cushion(pencil.at(jnp.abs(trial))[0]))
+    soft, freedoms = pencil.softened(trial), pencil.meshed.frame.freedoms
+    system, rate = jax.lax.stop_gradient(jax.jvp(soft.system, (trial,), (jnp.abs(trial),)))
+    factors = factorise(freedoms, system, soft.cushion(trial))
 
     def inertia(state: State) -> Unbalance:
         return Unbalance(products(rate.transfers, state.y[:-1]), -rate.springs * state.d)

@@ -167,7 +167,17 @@ def count_below(freedoms: Freedoms, system: System, cushion: Cushion) -> Tally:
     return tally.joined(compliances, _joined(freedoms, system, ends, cushion).pivots)
 
 
-def state_change(freedoms: Freedoms, factors: Factors, system: System, change: System, state: State) -> State:
+def state_change(
+    freedoms: Freedoms, factors: Factors, system: System, change: System, state: State, passes: int = 1
+) -> State:
     """A solution's derivative: it corrects the unbalance that the system's change makes, with the same factors."""
     _, (placed, unbalance) = jax.jvp(lambda system: balance(freedoms, system, state), (system,), (change,))
-    return jax.tree.map(jnp.add, placed, factors.correction(freedoms, unbalance))
+    if passes == 1:
+        return jax.tree.map(jnp.add, placed, factors.correction(freedoms, unbalance))
+    driven = system._replace(sources=unbalance.gaps, load=unbalance.forces, settlement=jnp.zeros_like(system.load))
+
+    def improve(moved: State, _: None) -> tuple[State, None]:
+        moved, left = balance(freedoms, driven, moved)
+        return jax.tree.map(jnp.add, moved, factors.correction(freedoms, left)), None
+
+    return jax.tree.map(jnp.add, placed, jax.lax.scan(improve, jax.tree.map(jnp.zeros_like, state), length=passes)[0])

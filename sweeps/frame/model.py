@@ -12,6 +12,7 @@ from cupola.kernels.frame.analysis import Effort, analyse
 from cupola.kernels.frame.equations import Meshed, lay_out
 from cupola.kernels.frame.mechanism import find_mechanism
 from cupola.kernels.frame.mesh import split
+from cupola.kernels.frame.response import FEWEST_PASSES
 from cupola.kernels.verdict import conclude
 from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
 # Numbers held for one case: a few gigabytes.
 MAX_WORK = 400_000_000
 MAX_PANELS = 8192
-# Solving once and correcting once is enough unless the frame is ill-conditioned; higher rungs go on correcting.
-_PASSES = (2, 6)
+# On the first rung, and on the higher ones.
+_PASSES = (FEWEST_PASSES, 6)
 
 
 class FrameModel(Model):

@@ -81,11 +81,15 @@ class Topology:
         meeting: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for end, member in np.ndindex(self.ends.shape):
             meeting[int(self.ends[end, member])].append((end, member))
-        is_held = self.is_supported[::3][: len(self.node)] | self.is_supported[1::3][: len(self.node)]
+
+        def is_held(node: int, member: int) -> bool:
+            """Across the member: a support that acts only along it does not shorten its span."""
+            across = np.abs(directions[::-1, member]).max(axis=1) > _STRAIGHT
+            return bool(np.any(across & self.is_supported[3 * node : 3 * node + 2]))
 
         def follow(end: int, member: int) -> tuple[int, list[int]]:
             passed = [member]
-            while not is_held[node := self.ends[end, member]] and len(meeting[node]) == 2:
+            while not is_held(node := self.ends[end, member], member) and len(meeting[node]) == 2:
                 other_end, other = next(pair for pair in meeting[node] if pair[1] != member)
                 onward = directions[:, other] * (1 if other_end != end else -1)
                 if other in passed or np.hypot(*(onward - directions[:, member])).max() > _STRAIGHT:
@@ -97,7 +101,7 @@ class Topology:
         nodes, is_cantilever = np.full_like(self.ends, -1), np.zeros(len(self.member), bool)
         for member in (member for member in range(len(self.member)) if nodes[0, member] < 0):
             (a, behind), (b, ahead) = follow(0, member), follow(1, member)
-            is_free = [len(meeting[node]) == 1 and not is_held[node] for node in (a, b)]
+            is_free = [len(meeting[node]) == 1 and not is_held(node, member) for node in (a, b)]
             nodes[:, behind + ahead] = np.array([b, a] if is_free[0] else [a, b])[:, None]
             is_cantilever[behind + ahead] = is_free[0] != is_free[1]
         return nodes, is_cantilever

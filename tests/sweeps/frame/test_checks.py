@@ -79,7 +79,10 @@ def test_a_span_is_judged_whole_from_its_chord_and_an_overhang_as_a_cantilever()
     model = {
         "nodes": {"A": [0, 0], "M": [2, 0], "B": [6, 0], "C": [7, 0]},
         "members": [member("A", "M"), member("B", "M"), member("C", "B")],
-        "supports": [*supports(A=PINNED), {"node": "B", "fix": ROLLER, "settlement": {"y": -0.006}}],
+        "supports": [
+            *supports(A=PINNED, M=["x"], C=["x"]),  # a support along the beam ends no span
+            {"node": "B", "fix": ROLLER, "settlement": {"y": -0.006}},
+        ],
         "loads": [{"type": "distributed", "member": name, "qy": -1e4} for name in ("AM", "BM")],
     }
     found, EI = run(model, {"deflection": {}}).deflection_utilisation[0], E * INERTIA
