@@ -11,7 +11,7 @@ from cupola.kernels.soil.ground import Columns
 from cupola.kernels.soil.maths import ratio
 
 _LEAST = 1e-12  # stands for a factor of zero, which the equations divide by
-_SLIVER = 100  # the longest, in units of the ground's slack
+_SLIVER = 100  # a slice shorter than so many times the ground's slack
 _CLEAR_OF_POLE = 0.05  # m_alpha
 SMALL_FACTOR = 0.1  # errors are fractions of the factor, or of this if it is less
 
@@ -66,7 +66,7 @@ def balance(
         return factor + (shear - driving) * jax.lax.stop_gradient(ratio(shear, slope * driving))
 
     # A slip that ends at a layer's bottom has a sliver in that layer, which must not bring a pole.
-    is_real = jnp.sum(length, axis=0) > _SLIVER * slack
+    is_real = length > _SLIVER * slack
     frozen = jax.lax.stop_gradient(terms(is_real))
     pole = jnp.maximum(jnp.max(-frozen[2] / frozen[1], axis=(0, 1)), _LEAST)
 
