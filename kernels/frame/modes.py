@@ -17,7 +17,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from cupola.kernels.frame.equations import Condition, Meshed, peak
-from cupola.kernels.frame.response import Shape, as_growth, scattered, shape_of
+from cupola.kernels.frame.refine import scattered
+from cupola.kernels.frame.response import Shape, as_growth, shape_of
 from cupola.kernels.frame.structure import Freedoms, PerFreedom
 from cupola.kernels.frame.system import (
     Factors,

@@ -1,8 +1,7 @@
 """The frame's response to loads, at rest or in steady vibration, as polynomials along every panel."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,35 +12,20 @@ from cupola.kernels.damping import RESONANT
 from cupola.kernels.flags import Caution, Status
 from cupola.kernels.frame.equations import AT_REST, Condition, Meshed, peak
 from cupola.kernels.frame.loads import NOTHING, Loads
-from cupola.kernels.frame.structure import Freedoms, Nodal, turned
+from cupola.kernels.frame.refine import EXTRA_DAMPING, FEWEST_PASSES, YIELD, Softened, gauge_of, least_stiffness, solve
+from cupola.kernels.frame.structure import Nodal, turned
 from cupola.kernels.frame.system import (
-    Factors,
     State,
     System,
-    Unbalance,
     assemble,
     at_nodes,
-    balance,
-    factorise,
-    state_change,
 )
 from cupola.kernels.transfer.cushion import Cushion
 from cupola.kernels.transfer.magnus import MAX_GROWTH
 from cupola.kernels.transfer.series import MAX_PHASE, Polynomial, expand, horner
-from cupola.kernels.transfer.small import products
 from cupola.kernels.transfer.sparse import Entry, Sparse
 from cupola.kernels.verdict import Evidence, PerCase
 
-# A vibrating frame is factorised with this much more damping, which keeps every pivot off zero. Corrections take it
-# out again, and its effect shows how sharply the response depends on the frequency. Round-off can excite a mode that
-# the loads do not, so a further, scattered load is solved just for that.
-_EXTRA_DAMPING = 1e-8
-# Solving once and correcting once is enough unless the frame is ill-conditioned.
-FEWEST_PASSES = 2
-# Where more passes leave an error above this, the factors are made again with nearly rigid members softened, until
-# they yield that share of what the softest part does. Corrections take that out too.
-_STALLED = 1e-5
-_YIELD = 1e-10
 _LARGE_ROTATION = 0.1
 
 
@@ -93,29 +77,9 @@ class Response(NamedTuple):
         return self.shape.fields(meshed, stations) | dict(zip(names, reactions, strict=True))
 
 
-class Gauge(NamedTuple):
-    """What errors are measured by."""
-
-    length: PerCase
-    softest: PerCase  # a compliance
-    stiffest: PerCase
-
-
-class Softened(NamedTuple):
-    system: System
-    cushion: Cushion | None
-    # A correction takes out only one part in this many of the forces that rigid members lock into each other.
-    slowness: PerCase
-
-
-class Errors(NamedTuple):
-    round_off: PerCase
-    sharpness: PerCase
-
-
 def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | None = None) -> Response:
     frame, freedoms = meshed.frame, meshed.frame.freedoms
-    condition, springs, inertia, damped = AT_REST, frame.springs, 0 * frame.masses, 1 - 1j * _EXTRA_DAMPING
+    condition, springs, inertia, damped = AT_REST, frame.springs, 0 * frame.masses, 1 - 1j * EXTRA_DAMPING
     if vibrating is not None:
         omega, damping = vibrating
         condition, inertia = Condition(omega**2, None, damping), frame.masses * omega**2
@@ -129,16 +93,16 @@ def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | No
 
     # The ground also moves the far ends of springs.
     pulled = loads._replace(nodal=loads.nodal + springs * loads.settlement)
-    system, gauge, softened = assemble(meshed, condition, springs - inertia, pulled), _gauge(meshed), None
+    system, gauge, softened = assemble(meshed, condition, springs - inertia, pulled), gauge_of(meshed), None
     if passes > FEWEST_PASSES:
-        compliance = _YIELD / (_least_stiffness(meshed, gauge) + meshed.demand(condition))
+        compliance = YIELD / (least_stiffness(meshed, gauge) + meshed.demand(condition))
         soft = meshed.softened(compliance / gauge.length, compliance / gauge.length**3)
         slowness = peak(
             jnp.maximum(soft.along.stretch / meshed.along.stretch, soft.along.bending / meshed.along.bending)
         )
         softened = Softened(*to_factorise(soft), slowness)
     nearby = None if vibrating is None else to_factorise(meshed)
-    state, (round_off, sharpness) = _solve(freedoms, passes + (vibrating is not None), system, nearby, softened, gauge)
+    state, (round_off, sharpness) = solve(freedoms, passes + (vibrating is not None), system, nearby, softened, gauge)
     on_members = at_nodes(freedoms, system, -state.y[0, 3:], state.y[-1, 3:])
     reactions = jnp.where(frame.is_supported, on_members - inertia * state.d - loads.nodal, 0.0)
     shape = shape_of(meshed, condition, state, loads)
@@ -158,117 +122,3 @@ def respond(meshed: Meshed, loads: Loads, passes: int, vibrating: Vibrating | No
 def as_growth(phase: PerCase) -> PerCase:
     """On the scale by which a verdict judges panels."""
     return phase * (MAX_GROWTH / MAX_PHASE)
-
-
-def _gauge(meshed: Meshed) -> Gauge:
-    stretch, bending, length = *meshed.along[:2], meshed.frame.members.length
-    softest, stiffest = peak(bending * length**3), peak(1 / jnp.minimum(stretch * length, bending * length**3))
-    return Gauge(jax.lax.stop_gradient(meshed.frame.size), softest, stiffest)
-
-
-def _least_stiffness(meshed: Meshed, gauge: Gauge) -> PerCase:
-    """Of any member, spring or bed."""
-    frame = meshed.frame
-    springs = frame.springs / jnp.where(frame.freedoms.is_rotation, gauge.length**2, 1.0)
-    beds = (meshed.along.bed * frame.members.length).reshape(-1, frame.cases)
-    stiffnesses = jax.lax.stop_gradient(jnp.concatenate([springs, beds, 1 / gauge.softest[None]]))
-    return jnp.min(jnp.where(stiffnesses > 0, stiffnesses, jnp.inf), axis=0)
-
-
-def _sizes(y: Array, length: PerCase) -> Float[Array, "2 column case"]:
-    """The largest displacement and force."""
-    u, w, rotation, N, t, M = jnp.abs(y).swapaxes(0, 1)
-    both = jnp.maximum(jnp.maximum(u, w), rotation * length), jnp.maximum(jnp.maximum(N, t), M / length)
-    return jnp.max(jnp.stack(both), axis=(1, 3))
-
-
-def _scales(freedoms: Freedoms, system: System, y: Array, gauge: Gauge) -> Float[Array, "2 column case"]:
-    """Where a frame only moves, or only carries, the other size is round-off: it gets a floor."""
-    moved, carried = _sizes(y, gauge.length)
-    # Stiff members on soft supports could carry far more than the loads, so those cap the floor.
-    on_nodes = jnp.abs(system.load) * freedoms.is_free / jnp.where(freedoms.is_rotation, gauge.length, 1.0)
-    applied = jnp.maximum(jnp.max(on_nodes, axis=1), _sizes(system.sources, gauge.length)[1])
-    possible = jnp.minimum(moved / gauge.softest, jnp.where(applied > 0, applied, jnp.inf))
-    scales = jnp.stack([moved + 1e-2 * carried / gauge.stiffest, carried + 1e-2 * possible])
-    return jnp.where(scales == 0, 1.0, scales)
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _solve(freedoms: Freedoms, passes: int, *inputs: Any) -> tuple[State, Errors]:
-    return _soften_if_stalled(freedoms, passes, *inputs)[:2]
-
-
-def _soften_if_stalled(
-    freedoms: Freedoms,
-    passes: int,
-    system: System,
-    nearby: tuple[System, Cushion] | None,
-    softened: Softened | None,
-    gauge: Gauge,
-) -> tuple[State, Errors, Factors]:
-    plain = nearby or (system, None)
-    if softened is None:
-        return _refine(freedoms, passes, system, factorise(freedoms, *plain), gauge)
-
-    @jax.jit  # so that it is traced once
-    def attempt(is_soft: Array) -> tuple[State, Errors, Factors]:
-        def either(soft: Array, own: Array) -> Array:
-            return jnp.where(is_soft, soft, own).astype(own.dtype)
-
-        chosen = plain[0]._replace(transfers=either(softened.system.transfers, plain[0].transfers))
-        factors = factorise(freedoms, chosen, jax.tree.map(either, softened.cushion, plain[1]))
-        state, errors, _ = _refine(freedoms, passes, system, factors, gauge)
-        return state, errors._replace(round_off=errors.round_off * jnp.where(is_soft, softened.slowness, 1.0)), factors
-
-    def again(carried: tuple) -> tuple:
-        done, is_soft, _ = carried
-        found = attempt(is_soft)
-        return done + 1, ~(found[1].round_off <= _STALLED) & (softened.slowness > 1), found
-
-    none = jnp.zeros(len(gauge.length), bool)
-    first = 0, none, jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(attempt, none))
-    return jax.lax.while_loop(lambda c: (c[0] == 0) | ((c[0] == 1) & jnp.any(c[1])), again, first)[2]
-
-
-def _refine(
-    freedoms: Freedoms, passes: int, system: System, factors: Factors, gauge: Gauge
-) -> tuple[State, Errors, Factors]:
-    columns, vibrates = len(system.load), factors.cushion is not None
-    if vibrates:
-        panels, _, _, members, _ = system.sources.shape
-        pushes = scattered(panels, 6, 1, members) * np.isin(range(6), (3, 4))[:, None, None, None]
-        system = system._replace(
-            sources=jnp.concatenate([system.sources, pushes + 0 * system.sources[:, :, :1].real], axis=2),
-            load=jnp.concatenate([system.load, scattered(1, len(system.springs)) + 0 * system.load[:1].real]),
-            settlement=jnp.pad(system.settlement, ((0, 1), (0, 0), (0, 0))),
-        )
-
-    def improve(state: State, _: None) -> tuple[State, Array]:
-        state, unbalance = balance(freedoms, system, state)
-        correction = factors.correction(freedoms, unbalance)
-        return jax.tree.map(jnp.add, state, correction), _sizes(correction.y, gauge.length)
-
-    y = jnp.zeros((len(system.sources) + 1, *system.sources.shape[1:]), system.sources.dtype)
-    (y, d), corrections = jax.lax.scan(improve, State(y, jnp.zeros_like(system.load)), length=passes)
-    scales, sharpness = _scales(freedoms, system, y, gauge), jnp.ones_like(gauge.length)
-    if vibrates:
-        # The first correction would show this too, but mixed with the round-off of nearly rigid members.
-        nearby = factors.system
-        extra = Unbalance(products(system.transfers - nearby.transfers, y[:-1]), (nearby.springs - system.springs) * d)
-        moved = _sizes(factors.correction(freedoms, extra).y, gauge.length)[0]
-        sharpness = jnp.maximum(peak(moved / scales[0]) / _EXTRA_DAMPING, 1.0)
-    return State(y[:, :, :columns], d[:columns]), Errors(peak(corrections[-1] / scales), sharpness), factors
-
-
-def scattered(*shape: int, seed: Array | int = 0) -> Array:
-    """Numbers with no pattern, and an axis of one case."""
-    index = np.arange(np.prod(shape), dtype=float).reshape(*shape, 1)
-    return jnp.sin(index**2 + (index + 1) * (seed + 1))
-
-
-@_solve.defjvp
-def _solve_jvp(freedoms: Freedoms, passes: int, inputs: tuple, changes: tuple) -> tuple[tuple, tuple]:
-    state, errors, factors = _soften_if_stalled(freedoms, passes, *inputs)
-    # The last pass only measures the error; the derivative needs the others as much as the state does.
-    change = state_change(freedoms, factors, inputs[0], changes[0], state, passes - 1)
-    return (state, errors), (change, jax.tree.map(jnp.zeros_like, errors))

@@ -11,12 +11,15 @@ from cupola.kernels.transfer.series import MAX_PHASE
 from cupola.kernels.verdict import PerCase
 from cupola.sweeps.expressions import knots
 from cupola.sweeps.frame.analyses import Analyses
+from cupola.sweeps.frame.assemble import is_uniform
 from cupola.sweeps.frame.tables import FrameTable
 
 # The grid is this share of a panel off the round fractions. Were a load on one of its edges, the peak under the load
 # could be found on the edge, and have the derivative of a fixed place.
 _ASKEW = 0.0173
 SURVEY_PANELS = 4
+# A profile may be level in every probe, and yet not in the designs that an optimiser tries.
+_FEWEST_FOR_TAPER = 12
 
 
 class Demands(NamedTuple):
@@ -51,6 +54,8 @@ def count_panels(model: FrameTable, analyses: Analyses, found: Demands, toleranc
     """For a frame at rest, and for every analysis."""
     at_rest = np.asarray(found.at_rest)
     phase, for_taper = np.asarray(found.driven), SURVEY_PANELS * (2 * np.asarray(found.misfit) / tolerance) ** 0.2
+    if not is_uniform(model):
+        for_taper = np.maximum(for_taper, _FEWEST_FOR_TAPER)
     if analyses.vibration:
         slack = 1.4 if any(member.shear is not None for member in model.members) else 1.1
         phase = np.maximum(phase, slack * _phase_of_mode(found, analyses.vibration.modes) + at_rest)

@@ -12,7 +12,7 @@ from cupola.kernels.frame.analysis import Effort, analyse
 from cupola.kernels.frame.equations import Meshed, lay_out
 from cupola.kernels.frame.mechanism import find_mechanism
 from cupola.kernels.frame.mesh import split
-from cupola.kernels.frame.response import FEWEST_PASSES
+from cupola.kernels.frame.refine import FEWEST_PASSES
 from cupola.kernels.verdict import conclude
 from cupola.sweeps.compiling import recipe_of
 from cupola.sweeps.errors import StudyError

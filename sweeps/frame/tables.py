@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from cupola.sweeps.expressions import Number, Tree, read
-from cupola.sweeps.keys import DEFAULT_CASE, Combinations, Pair, distinct, varying_with
+from cupola.sweeps.keys import DEFAULT_CASE, Combinations, Pair, check_load_keys, distinct, varying_with
 from cupola.sweeps.soil.footing import SupportFooting
 from cupola.sweeps.toml_table import Table
 
@@ -156,12 +156,8 @@ class Load(Table):
 
     @model_validator(mode="after")
     def _suits_its_type(self) -> Self:
-        given, sizes = self.model_fields_set, _SIZES[self.type]
-        allowed = ("case", *sizes, *_PLACEMENT[self.type])
-        if foreign := sorted(given - {"type", *allowed}):
-            raise ValueError(f"a {self.type} load has no key '{foreign[0]}'. Use {', '.join(allowed)}")
-        if sizes and given.isdisjoint(sizes):
-            raise ValueError(f"the load has no size. Give any of {', '.join(sizes)}")
+        given = self.model_fields_set
+        check_load_keys(self.type, given, _SIZES[self.type], _PLACEMENT[self.type])
         if self.type == "point" and given & {"node", "member", "at"} not in ({"node"}, {"member", "at"}):
             raise ValueError("the load has no single place. Give 'node', or 'member' and 'at'")
         if self.type == "distributed" and self.member is None:
