@@ -15,8 +15,8 @@ CPU_TILE_CASES = 32
 # A light model gets a wider tile, up to this many cases, as long as it needs less than this much memory.
 CPU_WIDE_CASES, CPU_WIDE_BYTES = 128, 2**22
 CPU_TILE_BYTES = 2**26
-CPU_TILES_PER_CALL = 16
-CPU_CALL_STORED_BYTES = 2**21
+CPU_TILES_PER_CALL = 32
+CPU_CALL_STORED_BYTES = 2**22
 
 # Two calls are in flight, so that copying overlaps computing, and `bytes_per_case` is only rough.
 GPU_CALLS = 2

@@ -18,7 +18,7 @@ from cupola.kernels.shell.structure import Loading
 from cupola.kernels.transfer.chain import Blocks
 from cupola.kernels.transfer.crossing import Equations, rates
 from cupola.kernels.transfer.dense_output import Piecewise
-from cupola.kernels.transfer.small import products, transposes
+from cupola.kernels.transfer.small import kept, products, transposes
 from cupola.kernels.transfer.solve import solve, solve_among, support_forces
 from cupola.kernels.transfer.sparse import Sparse
 
@@ -85,7 +85,7 @@ def _solve_harmonic(meshed: Meshed, n: Array, surface: list[Array], at_joints: B
     point, section, loads = jax.tree.map(lambda a: a[:, ::2], along)
     values, q = jnp.moveaxis(solved.nodes, 2, 0), solved.joints
     slopes = rates(energy(point, section, n).generator(), Sparse.column(values), Sparse.column([*loads, 0]))
-    states = Piecewise(values, (slopes * meshed.lengths[:, None, None]).dense()[:, 0])
+    states = Piecewise(values, jnp.stack([kept(slope * meshed.lengths[:, None, None]) for slope in slopes.arrays()]))
 
     forces = products(transposes(joints.basis), support_forces(solved.nodes, q, spans, rings, at_joints))
     reactions = jnp.where(held.supported[:, :, None], forces, 0.0)

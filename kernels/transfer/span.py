@@ -149,18 +149,24 @@ def condense(
     By default the panels are transfer matrices. Otherwise each is used as it is made, while it is in the cache.
     """
 
-    def add(port: TwoPort, panel: tuple[Any, Array]) -> tuple[TwoPort, tuple[Link, Matrix, Any]]:
-        stride, beside = cross(panel[0])
-        port, back, _ = extend(port if spans.is_single else port.unless(panel[1], TwoPort.empty(stride.T)), stride)
-        return port, (Link(port.ahead, back), port.behind, beside)
+    def add(carried: tuple[TwoPort, Stack], panel: tuple[Any, Array, Array]) -> tuple[tuple, tuple[Link, Any]]:
+        (port, behinds), (data, span, is_first) = carried, panel
+        stride, beside = cross(data)
+        port, back, _ = extend(port if spans.is_single else port.unless(is_first, TwoPort.empty(stride.T)), stride)
+        return (port, jax.lax.dynamic_update_index_in_dim(behinds, port.behind, span, 0)), (
+            Link(port.ahead, back),
+            beside,
+        )
 
     cross = jax.jit(cross)  # so that it is traced once
     like = jax.eval_shape(cross, jax.tree.map(lambda a: a[0], panels))[0].T
     empty = TwoPort.empty(jnp.zeros(like.shape, like.dtype))
-    last, stacked = jax.lax.scan(add, empty, (panels, jnp.asarray(spans.is_first)))
-    links, behind, besides = stacked
-    ports = jax.tree.map(lambda a: a[None], last) if spans.is_single else spans.at_ends(TwoPort(links.ahead, behind))
-    return links, ports, besides
+    first = empty, jnp.zeros((spans.of_panel[-1] + 1, *empty.behind.shape), like.dtype)
+    (last, behinds), stacked = jax.lax.scan(
+        add, first, (panels, jnp.asarray(spans.of_panel), jnp.asarray(spans.is_first))
+    )
+    links, besides = stacked
+    return links, TwoPort(spans.at_ends(links.ahead), last.behind[None] if spans.is_single else behinds), besides
 
 
 def end_stiffness(port: TwoPort) -> tuple[EndStiffness, Float[Array, "row *case"]]:
@@ -210,5 +216,5 @@ def recover(
     p_end = jax.lax.scan(retreat, end_p[-1], panels, reverse=True)[1]
     p_start = kept(-pushed - multiplies(links.back[:, :, half:], p_end))
     q_end = kept(loads.d + multiplies(links.ahead, q0) + multiplies(links.ahead[:, :, half:], p_end))
-    q_start = jnp.where(spans.is_first.reshape(-1, *(1,) * (q0.ndim - 1)), q0, jnp.roll(q_end, 1, axis=0))
-    return kept(jnp.stack([jnp.concatenate([q_start, p_start], 1), jnp.concatenate([q_end, p_end], 1)], axis=1))
+    q_start = kept(jnp.where(spans.is_first.reshape(-1, *(1,) * (q0.ndim - 1)), q0, jnp.roll(q_end, 1, axis=0)))
+    return kept(jnp.concatenate([q_start, p_start, q_end, p_end], axis=1)).reshape(len(q0), 2, -1, *q0.shape[2:])

@@ -62,7 +62,6 @@ class Demands(NamedTuple):
     harmonics: tuple[int, ...]  # of loads and vibration
     modes: int  # of vibration, in each harmonic
     buckles: bool
-    stores_curve: bool  # of buckling, which reaches well beyond the critical harmonic
     knots: list[np.ndarray]
     uniform: list[int]  # the segments that may have long panels
 
@@ -98,9 +97,6 @@ def plan_mesh(found: Findings, demands: Demands, kinks: dict[Switch, list[int]],
         gyration = (section.bending[0] * section.bending[1] / (section.stretch[0] * section.stretch[1])) ** 0.25
         waves = np.sqrt(point.r / gyration).max(axis=(0, 1))
         by_growth = np.maximum(by_growth, np.maximum(1.3 * roots, length * waves / point.r) / (0.9 * MAX_GROWTH))
-        if demands.stores_curve:
-            highest = int(np.median(np.minimum(2 * waves, waves + 16)))
-            by_growth = np.maximum(by_growth, length * _roots(found, highest) / (0.8 * MAX_GROWTH))
     density = np.where(within, np.nan_to_num(np.maximum(by_error, by_growth), posinf=0), 0)
 
     # One extreme case is better run again on a higher rung than allowed to slow down all the others.

@@ -62,7 +62,6 @@ class ShellModel(Model):
             harmonics,
             vibration.modes if vibration else 0,
             self.analyses.buckling is not None,
-            "buckling_curve" in self.outputs,
             find_knots(self.table),
             find_uniform(self.table) if is_plain else [],
         )
