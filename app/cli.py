@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -162,4 +164,7 @@ def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
 
 def main() -> None:
     sys.unraisablehook = _repeat_lost_interrupt
+    # Imports and tracing make a great many objects that are not garbage, and searching them is a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="cupola")
