@@ -11,7 +11,7 @@ demo: $(READY)
 	$(BIN)/cupola run configs/water_tower.toml -o water_tower.zarr --overwrite
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # mypy cannot follow the mapping of the root folders onto `cupola`, so it reads a copy laid out as installed.
 lint: $(READY)

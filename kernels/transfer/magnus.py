@@ -44,7 +44,9 @@ def exponent(generators: Generators, step: Step, length: Float[Array, " *case"])
     """The logarithm of the step's transfer matrix."""
     start, middle, end = (generators[point] for point in step)
     h = length * (step[2] - step[0]) / 4
-    return kept(h / 6 * (start + 4 * middle + end) + h * h / 12 * (multiply(end, start) - multiply(start, end)))
+    # The commutator of the two ends would save a pass, but errs more beside an apex.
+    change = kept(h * h / 12 * (end - start))
+    return kept(h / 6 * (start + 4 * middle + end) + multiply(change, middle) - multiply(middle, change))
 
 
 def cross_panel(generators: Generators, length: Float[Array, " *case"]) -> Panel:
