@@ -86,7 +86,7 @@ def loop_rate(solve: Solve, cases: np.ndarray) -> float:
 
 
 def product_flops(study: cupola.Study) -> float:
-    """In one case. Only the small matrix products are counted, which leaves out about a third of the arithmetic."""
+    """In one case. Only the small matrix products are counted."""
 
     def count(jaxpr: Any) -> int:
         total = 0

@@ -1,4 +1,4 @@
-"""Every benchmark in one run, and the table of docs/benchmarks.md. It takes about a quarter of an hour.
+"""Every benchmark in one run, and the table of docs/benchmarks.md. It takes about ten minutes.
 
     python benchmarks/table.py
 
