@@ -9,6 +9,7 @@ from cupola.storage.location import Location
 from cupola.sweeps.limits import format_bytes
 from cupola.sweeps.outcome import Outcome
 from cupola.sweeps.study import Study
+from cupola.wording import counted
 
 
 def of_run(study: Study, outcome: Outcome, target: str) -> str:
@@ -16,11 +17,11 @@ def of_run(study: Study, outcome: Outcome, target: str) -> str:
     if outcome.kept == study.cases.size:
         lines.append("The store was already complete.")
     elif outcome.kept:
-        lines.append(f"Resumed, keeping {_count(outcome.kept, 'case')}.")
+        lines.append(f"Resumed, keeping {counted(outcome.kept, 'case')}.")
     if outcome.damaged:
-        lines.append(f"Found {_count(outcome.damaged, 'damaged block')} and solved the cases again.")
+        lines.append(f"Found {counted(outcome.damaged, 'damaged block')} and solved the cases again.")
     lines.append(
-        f"{outcome.solved:,} of {_count(study.cases.size, 'case')} solved, in {target} ({outcome.seconds:.1f} s)."
+        f"{outcome.solved:,} of {counted(study.cases.size, 'case')} solved, in {target} ({outcome.seconds:.1f} s)."
     )
     return "\n".join([*lines, *_findings(study, outcome)])
 
@@ -40,10 +41,10 @@ def of_optima(target: str) -> str:
         for text in results["limit"].values if "limit" in results.dims else ():
             limit = results[["active", "margin"]].sel(limit=text).compute()
             if count := int((is_solved & (limit.active == 1)).sum()):
-                lines.append(f"  '{text}' governs in {_count(count, 'case')}")
+                lines.append(f"  '{text}' governs in {counted(count, 'case')}")
             if count := int((limit.margin < 0).sum()):
                 lines.append(
-                    f"  '{text}' is not met in {_count(count, 'case')}, by up to {-float(limit.margin.min()):.1%}"
+                    f"  '{text}' is not met in {counted(count, 'case')}, by up to {-float(limit.margin.min()):.1%}"
                 )
     return "\n".join(lines)
 
@@ -54,7 +55,7 @@ def of_plan(study: Study, layout: Layout) -> str:
     room = f", but this disk has only {format_bytes(free)} free" if layout.nbytes > free else ""
     lines = [
         study.schema.title,
-        f"{_count(study.cases.size, 'case')}{dims and f': {dims}'}",
+        f"{counted(study.cases.size, 'case')}{dims and f': {dims}'}",
         f"Store: {format_bytes(layout.nbytes)} before compression{room}",
         f"Outputs: {' '.join(layout.outputs)}",
     ]
@@ -62,7 +63,7 @@ def of_plan(study: Study, layout: Layout) -> str:
 
 
 def of_probes(study: Study, outcome: Outcome) -> str:
-    trials = _count(len(study.refusals), "trial case")
+    trials = counted(len(study.refusals), "trial case")
     where = " from the centre and corners of the sweep" if study.cases.size > 1 else ""
     lines = [f"{outcome.solved} of {trials}{where} solved."]
     refusals = [refusal for refusal in study.refusals if refusal]
@@ -76,12 +77,8 @@ def _findings(study: Study, outcome: Outcome) -> list[str]:
     return [
         *(f"  {count:,} {status.name.lower()}: {STATUS_ADVICE[status]}" for status, count in failures),
         *(
-            f"  Warning in {_count(count, 'case')}, {str(caution.name).lower()}: {CAUTION_ADVICE[caution]}"
+            f"  Warning in {counted(count, 'case')}, {str(caution.name).lower()}: {CAUTION_ADVICE[caution]}"
             for caution, count in sorted(outcome.cautions.items())
         ),
         *(f"  Note: {note}" for note in study.notes),
     ]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

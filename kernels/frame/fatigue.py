@@ -9,19 +9,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from cupola.kernels.extremes import larger, largest, root
 from cupola.kernels.frame.equations import Meshed
 from cupola.kernels.frame.peaks import counted, crests
 from cupola.kernels.frame.response import Shape
-from cupola.kernels.frame.sections import BOTTOM, TOP
-from cupola.kernels.frame.statics import squared, stresses
+from cupola.kernels.frame.statics import OUTER_FIBRES, squared, stresses
 from cupola.kernels.outputs import PARTS
 from cupola.kernels.verdict import PerCase
-
-_FIBRES = np.array([TOP, BOTTOM]).reshape(-1, 1, 1, 1, 1)
 
 
 class Line(NamedTuple):
@@ -52,7 +48,7 @@ Worst = Float[Array, "2 member part case"]  # the utilisation, and the peak stre
 def cycle_peaks(meshed: Meshed, first: Shape, second: Shape, fatigue: Fatigue) -> dict[str, Worst]:
     def cycle(x: Array) -> tuple[Array, Array]:
         a, b = (
-            stresses(meshed, shape.column(k), x, _FIBRES)[0]
+            stresses(meshed, shape.column(k), x, OUTER_FIBRES)[0]
             for shape, k in zip((first, second), fatigue.columns, strict=True)
         )
         return (jnp.abs(a), root(squared(b))) if fatigue.is_harmonic else (jnp.abs(a + b) / 2, jnp.abs(a - b) / 2)

@@ -16,8 +16,7 @@ from cupola.kernels.frame.loads import Loads
 from cupola.kernels.frame.outputs import FIELDS
 from cupola.kernels.frame.peaks import extreme
 from cupola.kernels.frame.response import Response, Shape, Vibrating, respond
-from cupola.kernels.frame.sections import BOTTOM, TOP
-from cupola.kernels.frame.statics import along, displacement_peaks, squared, station_stresses, stresses
+from cupola.kernels.frame.statics import OUTER_FIBRES, along, displacement_peaks, squared, station_stresses, stresses
 from cupola.kernels.frame.structure import Frame
 from cupola.kernels.transfer.series import horner
 from cupola.kernels.verdict import Evidence, PerCase
@@ -101,8 +100,7 @@ def _outputs(meshed: Meshed, response: Response, stations: np.ndarray, names: Co
         moments = along(meshed, shape, lambda x: squared(horner(shape.rows[5], x)))
         found |= extreme("M_amplitude_max", root(moments), "members")
     if "stress_amplitude_max" in names:
-        fibres = np.array([TOP, BOTTOM]).reshape(-1, 1, 1, 1, 1)
-        values = along(meshed, shape, lambda x: squared(stresses(meshed, shape, x, fibres)[0]), 2)
+        values = along(meshed, shape, lambda x: squared(stresses(meshed, shape, x, OUTER_FIBRES)[0]), 2)
         found |= extreme("stress_amplitude_max", root(values), "members")
     return found
 

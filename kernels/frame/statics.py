@@ -16,6 +16,8 @@ from cupola.kernels.frame.structure import PerMember, turned
 from cupola.kernels.transfer.series import horner
 
 EVERY_LEVEL = np.arange(LEVELS).reshape(-1, 1, 1, 1, 1)
+OUTER_FIBRES = np.array([TOP, BOTTOM]).reshape(-1, 1, 1, 1, 1)
+_BOTH_SIGNS = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
 
 
 class Strength(NamedTuple):
@@ -73,8 +75,7 @@ def displacement_peaks(meshed: Meshed, shape: Shape) -> Candidates:
 def static_peaks(meshed: Meshed, shape: Shape, names: Collection[str]) -> dict[str, Array]:
     found: dict[str, Array] = {}
     if "M_upper" in names or "M_lower" in names:
-        signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
-        moments = along(meshed, shape, lambda x: signs * horner(shape.rows[5], x), 2)
+        moments = along(meshed, shape, lambda x: _BOTH_SIGNS * horner(shape.rows[5], x), 2)
         found |= extreme("M_upper", moments[:, 0], "panels") | extreme("M_lower", moments[:, 1], "panels", -1)
     if "deflection_max" in names:
         found |= extreme("deflection_max", displacement_peaks(meshed, shape), "all")
@@ -110,10 +111,9 @@ def check_deflection(meshed: Meshed, shape: Shape, runs: Runs) -> dict[str, Arra
         turned(x, y, members.cos, -members.sin)[0] for x, y in (frame.points[:, n] - origin for n in runs.nodes)
     )
     tilt = jnp.where(runs.is_cantilever, 0.0, (last - first) / (end - start))
-    signs = np.array([1.0, -1.0]).reshape(-1, 1, 1, 1, 1)
 
     def utilisation(x: Array) -> Array:
         chord = first + tilt * (meshed.mesh.fractions(x) * members.length - start)
-        return signs * (horner(shape.rows[1], x) - chord) * runs.ratio / jnp.abs(end - start)
+        return _BOTH_SIGNS * (horner(shape.rows[1], x) - chord) * runs.ratio / jnp.abs(end - start)
 
     return extreme("deflection_utilisation", along(meshed, shape, utilisation, 2), "panels")

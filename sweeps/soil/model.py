@@ -89,8 +89,7 @@ def judge(
     for array in found.values():
         error = jnp.where(jnp.isnan(array).reshape(-1, len(zero)).any(axis=0), jnp.nan, error)
     evidence = Evidence(error, zero, zero, zero, checked.failures, checked.cautions)
-    concluded = conclude(found, evidence, status, tolerance, level, top_level)
-    return concluded | {"warnings": jnp.broadcast_to(concluded["warnings"], status.shape)}
+    return conclude(found, evidence, status, tolerance, level, top_level)
 
 
 class SoilModel(Model):
